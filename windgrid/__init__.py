@@ -1,0 +1,50 @@
+"""Design wind speed maps from station records and grids. Importing this adds ``.wind`` to xarray objects."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+import windgrid.accessor  # noqa: F401  (registers .wind)
+from windgrid.conventions.errors import WindgridError, WindgridWarning
+from windgrid.conventions.provenance import VERSION as __version__
+from windgrid.conventions.status import Status
+
+if TYPE_CHECKING:
+    from windgrid import loads
+    from windgrid.climate.single import fit
+    from windgrid.readers.grids import open_grid
+    from windgrid.readers.stations import read_stations
+    from windgrid.stats.risk import lifetime_risk, probability_factor
+
+__all__ = [
+    "Status",
+    "WindgridError",
+    "WindgridWarning",
+    "__version__",
+    "fit",
+    "lifetime_risk",
+    "loads",
+    "open_grid",
+    "probability_factor",
+    "read_stations",
+]
+
+# Loaded on first use, so that importing windgrid costs no more than importing xarray.
+_HOMES = {
+    "fit": "climate.single",
+    "lifetime_risk": "stats.risk",
+    "open_grid": "readers.grids",
+    "probability_factor": "stats.risk",
+    "read_stations": "readers.stations",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "loads":
+        return import_module("windgrid.loads")
+    if name in _HOMES:
+        return getattr(import_module(f"windgrid.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'windgrid' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

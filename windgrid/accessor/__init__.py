@@ -1,0 +1,18 @@
+"""``ds.wind`` and ``da.wind``: signatures and docstrings, one module per stage. Nothing is computed here.
+
+Each method imports its implementation when called, which keeps numba, GIS and plotting code out of
+``import windgrid``.
+"""
+
+import xarray as xr
+
+from windgrid.accessor.fits import FitMethods
+from windgrid.accessor.outputs import OutputMethods
+from windgrid.accessor.records import RecordMethods
+from windgrid.accessor.surfaces import SurfaceMethods
+
+
+@xr.register_dataset_accessor("wind")
+@xr.register_dataarray_accessor("wind")
+class WindAccessor(RecordMethods, FitMethods, SurfaceMethods, OutputMethods):
+    """Wind methods on records, fits and surfaces."""

@@ -1,0 +1,19 @@
+"""What the parts of the accessor share."""
+
+import xarray as xr
+
+
+class Methods:
+    """Holds the object that ``.wind`` was called on, and no other state."""
+
+    def __init__(self, obj: xr.Dataset | xr.DataArray) -> None:
+        self._obj = obj
+
+    @property
+    def _dataset(self) -> xr.Dataset:
+        """The object as a Dataset. A lone array counts as ``speed`` unless it is recognisably another."""
+        if isinstance(self._obj, xr.Dataset):
+            return self._obj
+        from windgrid.conventions.identify import as_dataset
+
+        return as_dataset(self._obj)

@@ -1,0 +1,1 @@
+"""Names, units, calendars, flags and errors that every stage shares."""

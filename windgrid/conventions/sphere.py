@@ -1,0 +1,45 @@
+"""Longitudes, latitudes and distances on the globe."""
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from windgrid.conventions.errors import RecordError
+
+EARTH_RADIUS_KM = 6371.0088
+
+_NAMES = {
+    "longitude": ("lon", "longitude", "xlong", "nav_lon"),
+    "latitude": ("lat", "latitude", "xlat", "nav_lat"),
+}
+
+
+def find_lon_lat(ds: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
+    """The true longitude and latitude of the sites, whatever they are called, not broadcast."""
+    found = []
+    for standard_name, aliases in _NAMES.items():
+        names = [name for name in ds.variables if str(name).lower() in aliases]
+        names += [name for name, v in ds.variables.items() if v.attrs.get("standard_name") == standard_name]
+        if not names:
+            raise RecordError(f"The sites have no {standard_name}. Add coordinates named 'lon' and 'lat'.")
+        found.append(ds[names[0]])
+    return found[0], found[1]
+
+
+def cartesian(lon: ArrayLike, lat: ArrayLike) -> NDArray[np.float64]:
+    """Points on the globe in km, shaped (..., 3). Distances between them have no seam and no pole."""
+    east, north = np.broadcast_arrays(np.radians(np.asarray(lon, float)), np.radians(np.asarray(lat, float)))
+    axes = [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
+    return EARTH_RADIUS_KM * np.stack(axes, axis=-1)
+
+
+def chord(arc_km: float) -> float:
+    """The straight distance between `cartesian` points that lie ``arc_km`` apart on the ground."""
+    return float(2 * EARTH_RADIUS_KM * np.sin(min(arc_km / (2 * EARTH_RADIUS_KM), np.pi / 2)))
+
+
+def distances(lon: ArrayLike, lat: ArrayLike) -> NDArray[np.float64]:
+    """Great-circle distances in km between all pairs of sites."""
+    unit = cartesian(lon, lat) / EARTH_RADIUS_KM
+    squared = sum((axis[:, None] - axis) ** 2 for axis in unit.T)
+    return 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(np.sqrt(squared) / 2, 1))

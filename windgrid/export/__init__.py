@@ -1,0 +1,1 @@
+"""Fits and surfaces as files."""

@@ -1,0 +1,1 @@
+"""Wind load effects and directionality factors."""

@@ -1,0 +1,1 @@
+"""From fits to surfaces, and from surfaces to lines and zones."""

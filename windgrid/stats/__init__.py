@@ -1,0 +1,1 @@
+"""Distributions, estimators and intervals on plain arrays."""

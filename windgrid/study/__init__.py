@@ -1,0 +1,1 @@
+"""The study file, its runner and its report."""
