@@ -2,31 +2,23 @@
 
 import re
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from windgrid.conventions.axes import tidy
+from windgrid.conventions.compass import direction_of
 from windgrid.conventions.errors import RecordError, UnitError
-from windgrid.conventions.provenance import QUANTITY
+from windgrid.conventions.lazy import lazily
+from windgrid.conventions.names import height_of, quantity_of, role, time_method
+from windgrid.conventions.rotation import rotation_of
 from windgrid.conventions.units import pressure_factor, speed_factor
 
-_PATTERNS = {
-    "speed": r"speed|sfcwind(max)?|wind|wind_?speed|wspd|(si|ws)\d*m?|\d+si",
-    "gust": r"gust|wind_?gust|i10fg|fg10|10fg|wsgsmax",
-    "direction": r"direction|wind_?dir(ection)?|wdir\d*|wd\d*|sfcwindfromdir",
-    "u": r"u(as?)?\d*m?|\d+u|uwnd",
-    "v": r"v(as?)?\d*m?|\d+v|vwnd",
-    "pressure": r"pressure|msl|psl|slp",
-}
-_STANDARD_NAMES = {
-    "wind_speed": "speed",
-    "wind_speed_of_gust": "gust",
-    "wind_from_direction": "direction",
-    "eastward_wind": "u",
-    "northward_wind": "v",
-    "air_pressure_at_mean_sea_level": "pressure",
-}
+__all__ = ["Wind", "as_dataset", "identify", "tidy"]
+
+Roles = dict[str, str | None]
 
 
 @dataclass(frozen=True)
@@ -57,70 +49,160 @@ class Wind:
 
 def as_dataset(array: xr.DataArray) -> xr.Dataset:
     """A lone array as a Dataset, named ``speed`` unless it is recognisably something else."""
-    known = array.name in ("return_level", "standard_error") or _role(array) is not None
+    results = "(sector_)?(return_level|standard_error)|direction_factor|lower|upper"
+    known = re.fullmatch(results, str(array.name)) or role(array.name, array) is not None
     return array.to_dataset(name=array.name if known and array.name else "speed")
 
 
-def tidy(ds: xr.Dataset) -> xr.Dataset:
-    """``ds`` with its time axis called ``time`` and in order."""
-    if "time" not in ds.dims and "valid_time" in ds.dims:
-        ds = ds.drop_vars("time", errors="ignore").rename(valid_time="time")
-    if "time" in ds.indexes and not ds.indexes["time"].is_monotonic_increasing:
-        ds = ds.sortby("time")
-    return ds
-
-
 def identify(ds: xr.Dataset, variable: str | None = None, units: str | None = None) -> Wind:
-    """The wind in a `tidy` dataset: ``variable`` if given, else a mean speed, else a gust."""
-    roles = {str(name): _role(ds[name]) for name in ds.data_vars}
-    wanted = [variable] if variable else ["speed", "gust"]
-    names = [name for want in wanted for name, role in roles.items() if _answers(want, name, role)]
-    names.sort(
-        key=lambda name: (name != variable, roles[name] == "gust", abs((_height(ds[name]) or 10) - 10))
-    )
-    if not names:
-        raise RecordError(
-            f"No {variable or 'wind'} was found among the variables {list(roles)}. Name one with variable=."
-        )
-    first = ds[names[0]]
+    """The wind in a `tidy` dataset: ``variable`` if given, else a mean speed, else a gust.
+
+    Among several, the one nearest 10 m is taken, then a maximum before a mean, then a speed before
+    components. ``attrs["variable"]`` records the choice. Pressure in an unknown unit is left out.
+    """
+    roles = {str(name): role(name, ds.variables[name]) for name in ds.data_vars}
+    name = _choose(ds, roles, variable)
+    first = ds[name]
+    factor = _factor(first, units)
+    attrs = quantity_of(ds, name)
     fields = {"speed": first}
-    if roles[names[0]] == "u":
-        northward = [n for n, role in roles.items() if role == "v" and _height(ds[n]) == _height(first)]
-        if not northward:
-            raise RecordError(f"{names[0]!r} has no northward partner. Open the u and v files together.")
-        fields = {"u": first, "v": ds[northward[0]]}
-    extras = {role: name for name, role in roles.items() if role in ("direction", "pressure")}
-    extras["observed"] = f"{names[0]}_observed"
-    if names[0] == "gust":
-        extras["mean"] = "speed"
-    fields |= {role: ds[name] for role, name in extras.items() if name in ds}
-    attrs = {key: first.attrs[key] for key in (*QUANTITY, "cell_methods") if key in first.attrs}
-    attrs.setdefault("quantity", "gust" if roles[names[0]] == "gust" else "speed")
-    attrs["variable"] = " ".join(str(fields[key].name) for key in ("speed", "u", "v") if key in fields)
-    if height := _height(first):
-        attrs["height"] = height
-    if not (units := units or first.attrs.get("units")):
-        raise UnitError(f"{names[0]!r} has no unit. Pass units='m/s' (or 'kt', 'km/h', 'mph').")
-    to_hpa = pressure_factor(fields["pressure"].attrs.get("units", "hPa")) if "pressure" in fields else 1.0
-    return Wind(fields, speed_factor(units), attrs, to_hpa)
+    if roles[name] == "u":
+        fields = {"u": first, "v": _in_unit(ds[_partner(ds, roles, name)], factor, units)}
+    attrs["variable"] = " ".join(str(field.name) for field in fields.values())
+    if (direction := _direction(ds, roles, name)) is not None:
+        fields["direction"] = direction
+    if f"{name}_observed" in ds:
+        fields["observed"] = ds[f"{name}_observed"]
+    if roles[name] == "gust":
+        for mean in _companions(ds, roles, name, "speed")[:1]:
+            if units or "units" in ds[mean].attrs:
+                fields["mean"] = _in_unit(ds[mean], factor, units)
+    to_hpa = 1.0
+    if pressure := _pressure(ds, roles, first):
+        fields["pressure"], to_hpa = pressure
+    fields = {key: _shaped_like(field, first) for key, field in fields.items()}
+    if "u" in fields and (rotation := rotation_of(ds, first)) is not None:
+        fields["rotation"] = rotation
+    return Wind(fields, factor, attrs, to_hpa)
 
 
-def _answers(wanted: str, name: str, role: str | None) -> bool:
-    return wanted in (name, role) or (wanted, role) == ("speed", "u")
+def _choose(ds: xr.Dataset, roles: Roles, variable: str | None) -> str:
+    """The name of a speed, a gust or an eastward component."""
+    if variable is not None and variable in roles:
+        if roles[variable] in ("direction", "pressure", "surface_pressure"):
+            raise RecordError(f"{variable!r} is not a wind speed. Name a speed or a gust with variable=.")
+        return _partner(ds, roles, variable) if roles[variable] == "v" else variable
+    wanted = {None: ("speed", "u", "v", "gust"), "speed": ("speed", "u", "v"), "gust": ("gust",)}
+    names = [name for name in roles if roles[name] in wanted.get(variable, ())]
+    if not names:
+        what = repr(variable) if variable else "wind"
+        raise RecordError(f"No {what} was found among the variables {list(roles)}. Name one with variable=.")
+
+    def preference(name: str) -> tuple:
+        height = height_of(ds[name])
+        # A wind of unknown height lies aloft if it has a number in its name, or an extra dimension.
+        aloft = ds[name].ndim > fewest or re.search(r"\d", name)
+        return (
+            roles[name] == "gust",
+            name not in ("speed", "gust"),
+            (np.inf if aloft else 0.5) if height is None else abs(height - 10),
+            time_method(ds, name) != "maximum",
+            roles[name] != "speed",
+            roles[name] == "v",
+        )
+
+    fewest = min(ds[name].ndim for name in names)
+    return _choose(ds, roles, min(names, key=preference))
 
 
-def _role(array: xr.DataArray) -> str | None:
-    for role, pattern in _PATTERNS.items():
-        if re.fullmatch(pattern, str(array.name).lower()):
-            return role
-    return _STANDARD_NAMES.get(array.attrs.get("standard_name", ""))
+def _partner(ds: xr.Dataset, roles: Roles, name: str) -> str:
+    """The other component of the same wind."""
+    other = "v" if roles[name] == "u" else "u"
+    names = [n for n in roles if roles[n] == other and height_of(ds[n]) == height_of(ds[name])]
+    names = [n for n in names if re.findall(r"\d+", n) == re.findall(r"\d+", name)]
+    if not names:
+        raise RecordError(f"{name!r} is one component of a wind. Open the u and v files together.")
+    twin = re.sub("[uvUV]", lambda letter: letter[0].translate(str.maketrans("uvUV", "vuVU")), name, count=1)
+    partner = twin if twin in names else names[0]
+    if set(ds[partner].dims) != set(ds[name].dims):
+        raise RecordError(
+            f"{name!r} and {partner!r} lie on different (staggered) grids. Use the 10 m wind, or interpolate "
+            "both to the cell centres first."
+        )
+    return partner
 
 
-def _height(array: xr.DataArray) -> float | None:
-    if "height" in array.attrs:
-        return float(array.attrs["height"])
-    if "height" in array.coords and np.unique(array["height"]).size == 1:
-        height = float(array["height"].values.flat[0])
-        return height if np.isfinite(height) else None
-    digits = re.search(r"\d+", str(array.name))
-    return float(digits[0]) if digits else None
+def _companions(ds: xr.Dataset, roles: Roles, name: str, wanted: str) -> list[str]:
+    """The variables of a role that describe the same air as ``name``, best first."""
+    height = height_of(ds[name])
+    names = [n for n in roles if roles[n] == wanted and set(ds[n].dims) <= set(ds[name].dims)]
+    if wanted in names and name in ("speed", "gust"):
+        return [n for n in (f"{name}_{wanted}", wanted) if n in names]
+    names = [n for n in names if height is None or height_of(ds[n]) in (height, None)]
+    if time_method(ds, name) == "maximum":
+        # A day's mean direction is not that of its strongest wind.
+        names = [n for n in names if time_method(ds, n) != "mean"]
+    return sorted(names, key=lambda n: height_of(ds[n]) != height)
+
+
+def _direction(ds: xr.Dataset, roles: Roles, name: str) -> xr.DataArray | None:
+    if roles[name] == "u":
+        return None
+    for found in _companions(ds, roles, name, "direction"):
+        radians = str(ds[found].attrs.get("units", "")).startswith("rad")
+        towards = ds[found].attrs.get("standard_name") == "wind_to_direction"
+        if radians or towards:
+            return lazily(partial(_from_degrees, radians=radians, towards=towards), ds[found])
+        return ds[found]
+    for found in _companions(ds, roles, name, "u"):
+        try:
+            u, v = ds[found], ds[_partner(ds, roles, found)]
+        except RecordError:
+            continue
+        if (rotation := rotation_of(ds, u)) is None:
+            return lazily(direction_of, u, v)
+        return lazily(_true_direction, u, v, _shaped_like(rotation, u))
+    return None
+
+
+def _from_degrees(direction: np.ndarray, radians: bool, towards: bool) -> np.ndarray:
+    degrees = np.degrees(direction) % 360 if radians else direction
+    # Codes such as 990 must stay invalid.
+    return np.where(abs(degrees) <= 360, (degrees + 180 * towards) % 360, np.nan)
+
+
+def _true_direction(u: np.ndarray, v: np.ndarray, rotation: np.ndarray) -> np.ndarray:
+    return (direction_of(u, v) + rotation.astype(u.dtype)) % 360
+
+
+def _pressure(ds: xr.Dataset, roles: Roles, wind: xr.DataArray) -> tuple[xr.DataArray, float] | None:
+    for name in [n for wanted in ("pressure", "surface_pressure") for n in roles if roles[n] == wanted]:
+        if set(ds[name].dims) <= set(wind.dims):
+            try:
+                return ds[name], pressure_factor(ds[name].attrs.get("units", "hPa" * (name == "pressure")))
+            except UnitError:
+                continue  # most fits never look at pressure
+    return None
+
+
+def _factor(array: xr.DataArray, units: str | None) -> float:
+    if not (units := units or array.attrs.get("units")):
+        raise UnitError(f"{array.name!r} has no unit. Pass units='m/s' (or 'kt', 'km/h', 'mph').")
+    return speed_factor(units)
+
+
+def _in_unit(array: xr.DataArray, factor: float, units: str | None) -> xr.DataArray:
+    """``array`` in the unit that ``factor`` turns into m/s."""
+    ratio = _factor(array, units) / factor
+    return array if ratio == 1 else lazily(partial(np.multiply, ratio), array).rename(array.name)
+
+
+def _shaped_like(array: xr.DataArray, template: xr.DataArray) -> xr.DataArray:
+    if array.dims == template.dims and array.chunks == template.chunks:
+        return array
+    if template.chunks:
+        array = array.chunk({dim: template.variable.chunksizes[dim] for dim in array.dims})
+    if set(array.dims) != set(template.dims):
+        array = array.broadcast_like(template)
+    array = array.transpose(*template.dims)
+    return array.chunk(template.variable.chunksizes) if template.chunks else array

@@ -1,0 +1,134 @@
+"""Grids whose axes do not run east and north: where their cells lie, and how their winds are turned."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from windgrid.conventions.errors import RecordError, warn
+from windgrid.conventions.sphere import find_lon_lat
+
+_X_AXES = ("x", "rlon", "west_east", "projection_x_coordinate", "grid_longitude")
+_Y_AXES = ("y", "rlat", "south_north", "projection_y_coordinate", "grid_latitude")
+
+
+def grid_mapping(ds: xr.Dataset) -> str | None:
+    """The name of the variable that describes the projection, if there is one."""
+    return next((str(name) for name, v in ds.variables.items() if "grid_mapping_name" in v.attrs), None)
+
+
+def with_lon_lat(ds: xr.Dataset) -> xr.Dataset:
+    """``ds`` with ``lon`` and ``lat``, if it lacks them and its projection gives them."""
+    mapping, x, y = grid_mapping(ds), _axis(ds, _X_AXES), _axis(ds, _Y_AXES)
+    if mapping is None or x not in ds.coords or y not in ds.coords or _lon_lat(ds):
+        return ds
+    metres = 1000 if ds[x].attrs.get("units") == "km" else 1
+    north, east = xr.broadcast(ds[y].astype(float) * metres, ds[x].astype(float) * metres)
+    lon, lat = _projection(ds[mapping].attrs).transform(east.values, north.values, direction="INVERSE")
+    return ds.assign_coords(
+        lon=(east.dims, lon, {"standard_name": "longitude", "units": "degrees_east"}),
+        lat=(east.dims, lat, {"standard_name": "latitude", "units": "degrees_north"}),
+    )
+
+
+def rotation_of(ds: xr.Dataset, u: xr.DataArray) -> xr.DataArray | None:
+    """The true bearing of grid north in degrees, if the component ``u`` follows a grid that is turned."""
+    relative = _follows_grid(ds, u)
+    if relative is False:
+        return None
+    angle = _grid_north(ds)
+    if angle is None:
+        return None
+    if relative is None and float(abs(angle).max()) > 1:
+        warn(
+            f"{u.name!r} does not say whether it follows the grid or points east; it is taken to follow the "
+            "grid. This bears on directions only. Set its standard_name to 'x_wind' or 'eastward_wind'."
+        )
+    return angle.reset_coords(drop=True).rename("rotation").drop_attrs().assign_attrs(units="degree")
+
+
+def _follows_grid(ds: xr.Dataset, u: xr.DataArray) -> bool | None:
+    # GRIB's flag goes first: cfgrib calls a component eastward whatever the flag says.
+    if "GRIB_uvRelativeToGrid" in u.attrs:
+        return bool(int(u.attrs["GRIB_uvRelativeToGrid"]))
+    standard_name = str(u.attrs.get("standard_name", ""))
+    if standard_name in ("x_wind", "grid_eastward_wind"):
+        return True
+    if "eastward" in f"{standard_name} {u.attrs.get('long_name', '')}".lower() or u.name == "uas":
+        return False
+    return True if "MAP_PROJ" in ds.attrs or "COSALPHA" in ds.variables or "XLAT" in ds.variables else None
+
+
+def _grid_north(ds: xr.Dataset) -> xr.DataArray | None:
+    if "COSALPHA" in ds.variables and "SINALPHA" in ds.variables:
+        # WRF turns its winds by u cos α − v sin α and v cos α + u sin α, which is anticlockwise.
+        return xr.apply_ufunc(lambda s, c: -np.degrees(np.arctan2(s, c)), *_loaded(ds.SINALPHA, ds.COSALPHA))
+    mapping, places = grid_mapping(ds), _lon_lat(ds)
+    attrs = ds[mapping].attrs if mapping else {}
+    if not places or attrs.get("grid_mapping_name") == "latitude_longitude":
+        return None
+    if not mapping and places[0].ndim < 2:
+        if ds.attrs.get("MAP_PROJ", 3) != 3:  # Mercator's axes do run east and north
+            warn("The winds follow a WRF grid but SINALPHA and COSALPHA are absent: directions are not true.")
+        return None
+    lon, lat = (place.astype(float) for place in xr.broadcast(*_loaded(*places)))
+    if attrs.get("grid_mapping_name") == "rotated_latitude_longitude":
+        pole = float(attrs["grid_north_pole_longitude"]), float(attrs["grid_north_pole_latitude"])
+        return lon.copy(data=_bearing(lon.values, lat.values, *pole))
+    if mapping:
+        project = _projection(attrs).transform
+        ends = [project(lon.values, np.clip(lat.values + shift, -90, 90)) for shift in (-1e-4, 1e-4)]
+        return lon.copy(data=-np.degrees(np.arctan2(*np.subtract(ends[1], ends[0]))))
+    return _from_neighbours(lon, lat, _axis(ds, _X_AXES))
+
+
+def _from_neighbours(lon: xr.DataArray, lat: xr.DataArray, x: str | None) -> xr.DataArray | None:
+    """Grid north lies a right angle to the left of the x axis, on the conformal grids that models use."""
+    dim = x if x in lon.dims else lon.dims[-1]
+    count = lon.sizes[dim]
+    if count < 2:
+        warn("The grid is one cell wide and names no projection, so its directions cannot be made true.")
+        return None
+    east = np.zeros(lon.shape, complex)
+    for shift in (1, -1):
+        index = np.arange(count) + shift
+        there = {dim: index.clip(0, count - 1)}
+        bearing = _bearing(lon.values, lat.values, lon[there].values, lat[there].values)
+        exists = xr.Variable(dim, index == there[dim]).set_dims(dict(lon.sizes)).values
+        east += shift * exists * np.exp(1j * np.radians(bearing))
+    if lon[dim].values[0] > lon[dim].values[-1]:
+        east = -east
+    return lon.copy(data=np.angle(east * -1j, deg=True))
+
+
+def _bearing(lon: Any, lat: Any, to_lon: Any, to_lat: Any) -> np.ndarray:
+    """The bearing at which the great circle to another point sets out."""
+    turn, here, there = np.radians(to_lon - lon), np.radians(lat), np.radians(to_lat)
+    north = np.cos(here) * np.sin(there) - np.sin(here) * np.cos(there) * np.cos(turn)
+    return np.degrees(np.arctan2(np.sin(turn) * np.cos(there), north))
+
+
+def _projection(attrs: dict) -> Any:
+    """The transformer from true longitude and latitude to a CF grid mapping."""
+    import pyproj
+
+    try:
+        crs = pyproj.CRS.from_cf(attrs)
+    except (pyproj.exceptions.CRSError, KeyError) as error:
+        raise RecordError(f"The grid mapping is not valid CF ({error}). Mend or drop it.") from error
+    return pyproj.Transformer.from_crs(crs.source_crs or crs, crs, always_xy=True)
+
+
+def _axis(ds: xr.Dataset, names: tuple[str, ...]) -> str | None:
+    return next((str(d) for d in ds.dims if d in names or ds[d].attrs.get("standard_name") in names), None)
+
+
+def _lon_lat(ds: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray] | None:
+    try:
+        return find_lon_lat(ds)
+    except RecordError:
+        return None
+
+
+def _loaded(*arrays: xr.DataArray) -> list[xr.DataArray]:
+    return [array.reset_coords(drop=True).compute() for array in arrays]

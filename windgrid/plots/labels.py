@@ -1,0 +1,76 @@
+"""Titles and small print that every picture shares."""
+
+import textwrap
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import FigureBase
+
+_UNITS = {"m s-1": "m/s", "N m-2": "N/m²", "kN m-2": "kN/m²", "1": ""}
+_MEANS = {"1 h": "hourly", "24 h": "daily"}
+_SPANS = {"s": "second", "min": "minute", "h": "hour"}
+
+
+def unit_label(level: xr.DataArray) -> str:
+    """The unit as it is printed."""
+    units = str(level.attrs.get("units", ""))
+    return _UNITS.get(units, units)
+
+
+def plain(text: object) -> str:
+    """``text`` safe from matplotlib, which reads what lies between two dollar signs as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def describe(level: xr.DataArray) -> str:
+    """What a level is, in words, saying only what is known. A single return period or sector is named.
+
+    >>> attrs = {"quantity": "gust", "averaging_time": "3 s", "height": 10.0}
+    >>> describe(xr.DataArray(45.0, {"return_period": 50}, attrs=attrs))
+    '50-year 3-second gust speed at 10 m'
+    """
+    attrs = level.attrs
+    span = str(attrs.get("averaging_time", "unknown"))
+    number, _, unit = span.partition(" ")
+    duration = _MEANS.get(span, f"{number}-{_SPANS[unit]}" if unit in _SPANS else "")
+    if attrs.get("quantity") == "gust":
+        text = f"{duration} gust speed"
+    else:
+        text = f"{duration} mean wind speed" if duration else "wind speed"
+    text = text.strip()
+    if "pressure" in str(attrs.get("long_name", "")) or str(attrs.get("units", "")).endswith("Pa"):
+        text = f"velocity pressure of the {text}"
+    if (period := _single(level, "return_period")) is not None:
+        text = f"{period:,g}-year {text}"
+    if "height" in attrs:
+        text += f" at {float(attrs['height']):g} m"
+    if attrs.get("terrain"):
+        text += f" over {attrs['terrain']}"
+    if (sector := _single(level, "sector")) is not None:
+        text += f", wind from {sector:g}°"
+    return plain(text[0].upper() + text[1:])
+
+
+def add_credit(figure: FigureBase, attrs: Mapping[Any, Any]) -> None:
+    """Print the publishers' credit under a figure, and mark simulated data. Calling it twice adds nothing."""
+    present = {text.get_gid() for text in figure.texts}
+    if attrs.get("credit") and "credit" not in present:
+        width, height = figure.bbox.size / figure.dpi
+        lines = textwrap.wrap(" ".join(str(attrs["credit"]).split()), max(int(width * 23), 20))
+        print_ = plain("\n".join(lines))
+        figure.text(0.012, 0.05 / height, print_, size=5.5, color="0.35", va="bottom", gid="credit")
+        engine = figure.get_layout_engine() if hasattr(figure, "get_layout_engine") else None
+        if engine is not None and "rect" in engine.get():
+            foot = min((0.1 + 0.095 * len(lines)) / height, 0.4)
+            engine.set(rect=(0, foot, 1, 1 - foot if "wspace" in engine.get() else 1))
+    if "simulated" in attrs and "simulated" not in present:
+        style: dict[str, Any] = {"size": 40, "weight": "bold", "color": "firebrick", "alpha": 0.25}
+        figure.text(0.5, 0.5, "SIMULATED", ha="center", va="center", rotation=30, gid="simulated", **style)
+
+
+def _single(level: xr.DataArray, name: str) -> float | None:
+    if name in level.coords and level[name].size == 1:
+        return float(np.ravel(level[name])[0])
+    return None

@@ -1,0 +1,89 @@
+"""Find grid files, open them whatever their format, and notice when they change."""
+
+import glob
+import hashlib
+import os
+import tempfile
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+
+import xarray as xr
+
+from windgrid.conventions.errors import ReadError
+
+Paths = str | os.PathLike | Iterable[str | os.PathLike]
+
+_SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf", ".grib", ".grib1", ".grib2", ".grb", ".grb2", ".zarr")
+
+
+def grid_paths(paths: Paths) -> list[Path]:
+    """The files and Zarr stores that paths, patterns and folders stand for, each once."""
+    found: list[Path] = []
+    for entry in [paths] if isinstance(paths, str | os.PathLike) else paths:
+        path = Path(entry).expanduser()
+        if path.is_dir() and not _is_zarr(path):
+            matches = [p for p in path.iterdir() if p.suffix.lower() in _SUFFIXES or p.name[:6] == "wrfout"]
+        else:
+            matches = [path] if path.exists() else list(map(Path, glob.glob(str(path), recursive=True)))
+        # cfgrib leaves its indexes beside the data.
+        if not (matches := [match for match in matches if match.suffix != ".idx"]):
+            raise ReadError(f"No NetCDF, Zarr or GRIB file was found at {str(entry)!r}. Check the path.")
+        found += sorted(matches)
+    if not found:
+        raise ReadError("No file was given. Pass a path, a pattern such as 'era5/*.nc', or a list of them.")
+    return list(dict.fromkeys(path.resolve() for path in found))
+
+
+def fingerprint(path: Path) -> str:
+    """A digest of the name, size and time of change of a file, or of every file in a store."""
+    digest = hashlib.sha256()
+    for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
+        if file.is_file():
+            state = file.stat()
+            digest.update(f"{file.relative_to(path.parent)} {state.st_size} {state.st_mtime_ns}\n".encode())
+    return digest.hexdigest()
+
+
+def open_file(path: Path) -> list[xr.Dataset]:
+    """The contents of a file, unread and not yet chunked. GRIB may hold several kinds of level."""
+    try:
+        if path.is_dir():
+            consolidated = None if (path / ".zmetadata").exists() else False
+            return [xr.open_zarr(path, chunks=None, consolidated=consolidated, decode_timedelta=False)]
+        with path.open("rb") as file:
+            start = file.read(256)
+        if b"GRIB" in start and not start.startswith((b"CDF", b"\x89HDF")):
+            return _open_grib(path)
+        return [xr.open_dataset(path, engine="netcdf4", cache=False, decode_timedelta=False)]
+    except ReadError:
+        raise
+    except Exception as error:  # each library has errors of its own
+        raise ReadError(
+            f"{path.name} cannot be read as NetCDF, Zarr or GRIB ({error}). If it is an archive, unpack it; "
+            "if its download was cut short, fetch it again."
+        ) from error
+
+
+def _open_grib(path: Path) -> list[xr.Dataset]:
+    try:
+        import cfgrib
+    except (ImportError, RuntimeError) as error:
+        raise ReadError(f"{path.name} is GRIB, which needs: pip install 'windgrid[grib]'") from error
+    # The index spares a scan for each variable, but the data's folder is not ours to write in.
+    with tempfile.TemporaryDirectory() as folder:
+        options = {
+            "indexpath": f"{folder}/{{short_hash}}.idx",
+            "time_dims": ["valid_time"],
+            "errors": "raise",
+        }
+        with warnings.catch_warnings(action="ignore", category=FutureWarning):  # cfgrib's use of xr.merge
+            parts = cfgrib.open_datasets(str(path), backend_kwargs=options, cache=False)
+    for part in parts:
+        for variable in part.data_vars.values():
+            variable.encoding["grib"] = True
+    return parts
+
+
+def _is_zarr(path: Path) -> bool:
+    return any((path / name).exists() for name in ("zarr.json", ".zgroup", ".zmetadata"))

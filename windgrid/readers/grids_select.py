@@ -1,0 +1,117 @@
+"""Which rows and cells of a grid file to read, and in what pieces."""
+
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from windgrid.conventions.errors import OptionError
+from windgrid.conventions.sphere import find_lon_lat
+
+CHUNK_BYTES = 128 * 2**20
+
+# Coordinates stored in single precision miss a round edge by up to this many degrees.
+_SLACK = 1e-4
+
+
+def region_cells(ds: xr.Dataset, region: Sequence[float]) -> tuple[dict[Hashable, np.ndarray], dict]:
+    """The indices of a region along each dimension, and longitudes to replace those that would jump."""
+    try:
+        west, south, east, north = map(float, region)
+    except (TypeError, ValueError):
+        west = south = east = north = math.nan
+    if not (-90 <= south <= north <= 90 and abs(west) <= 360 and abs(east) <= 360):
+        raise OptionError(f"region={region!r} must be (west, south, east, north) in degrees.")
+    width = 360 if east - west >= 360 else (east - west) % 360
+    west -= 360 * (west + width > 360)
+    lon, lat = (place.variable.astype(float) for place in find_lon_lat(ds))
+    eastward = (lon - west + _SLACK) % 360
+    inside = (eastward <= width + 2 * _SLACK) & (lat >= south - _SLACK) & (lat <= north + _SLACK)
+    if not inside.any():
+        raise OptionError(
+            f"No cell lies in region={tuple(region)}, read as (west, south, east, north). The data spans "
+            f"{lon.values.min():g} to {lon.values.max():g}°E, {lat.values.min():g} to {lat.values.max():g}°N."
+        )
+    cells = {d: np.flatnonzero(inside.any([o for o in inside.dims if o != d])) for d in inside.dims}
+    if lon.ndim > 1:
+        return {dim: np.arange(index[0], index[-1] + 1) for dim, index in cells.items()}, {}
+    if lon.ndim == 0 or lon.dims == lat.dims:
+        return cells, {}
+    (dim,) = lon.dims
+    # Sorting eastward joins the two sides of a seam; a column stored at both 0° and 360° is kept once.
+    cells[dim] = cells[dim][np.unique(eastward.values[cells[dim]].round(6), return_index=True)[1]]
+    unwrapped = lon + 360 * ((west + eastward - lon) / 360).round()
+    original = find_lon_lat(ds)[0]
+    attrs = {key: value for key, value in original.attrs.items() if not key.startswith("valid_")}
+    return cells, {original.name: (dim, unwrapped.values[cells[dim]], attrs)}
+
+
+def period_ends(period: Any) -> slice:
+    """A period as a slice of dates in text, both ends included."""
+    ends = (period.start, period.stop) if isinstance(period, slice) else period
+    ends = ends if isinstance(ends, tuple | list) else (ends, ends)
+    if len(ends) != 2:
+        raise OptionError(f"period={period!r} must be (first, last), such as (1991, 2020).")
+    return slice(*(None if end is None else str(end) for end in ends))
+
+
+def time_rows(time: xr.DataArray, period: slice | None, months: list[int] | None) -> np.ndarray:
+    """The indices of the stamps within a period and a season."""
+    rows = np.arange(time.size)
+    if period is not None:
+        try:
+            rows = np.sort(time.copy(data=rows).sortby("time").sel(time=period).values)
+        except (TypeError, ValueError, KeyError) as error:
+            raise OptionError(
+                f"The period {period.start} to {period.stop} is not made of dates in the data's calendar. "
+                "Write it like (1991, 2020) or ('1991-07', '2020-06')."
+            ) from error
+    return rows if months is None else rows[np.isin(time.to_index().month, months)[rows]]
+
+
+def chunk_lengths(array: xr.DataArray, wanted: Mapping[Hashable, int]) -> dict[Hashable, int]:
+    """The length of a chunk along each dimension: whole stored chunks, up to `CHUNK_BYTES` in all.
+
+    ``wanted`` is how much of each dimension is to be read. Time grows first, so that a large grid is cut
+    into tiles, each of which can be fitted and saved without reading any other.
+    """
+    stored = _stored(array)
+    lengths = {dim: min(stored[dim], wanted[dim]) for dim in array.dims}
+    for dim in sorted(array.dims[::-1], key=lambda dim: dim != "time"):
+        others = math.prod(lengths.values()) // lengths[dim] * array.dtype.itemsize
+        if wanted[dim] * others <= CHUNK_BYTES:
+            lengths[dim], stored[dim] = wanted[dim], array.sizes[dim]
+        else:
+            pieces = math.ceil(wanted[dim] / stored[dim])
+            count = math.ceil(pieces / max(CHUNK_BYTES // (others * stored[dim]), 1))
+            stored[dim] *= math.ceil(pieces / count)
+            lengths[dim] = min(stored[dim], wanted[dim])
+    return stored
+
+
+def chunk_sizes(index: np.ndarray, length: int) -> tuple[int, ...]:
+    """The chunks of a selection, cut where the file's own multiples of ``length`` fall.
+
+    >>> chunk_sizes(np.array([7, 8, 9, 10, 11, 0, 1]), 10)
+    (3, 2, 2)
+    """
+    cuts = np.diff(index // length) != 0
+    jumps = abs(np.diff(index)) != 1
+    # NetCDF reads a run in one call but a broken list value by value. Scattered sites are not worth a cut.
+    if jumps.sum() <= 1 + index.size // 20:
+        cuts |= jumps
+    return tuple(np.diff([0, *(np.flatnonzero(cuts) + 1), index.size]).tolist())
+
+
+def _stored(array: xr.DataArray) -> dict[Hashable, int]:
+    """The smallest piece that can be read without waste."""
+    if "GRIB_gridType" in array.attrs and array.encoding.get("grib"):
+        field = ("latitude", "longitude", "y", "x", "values")
+        return {dim: size if dim in field else 1 for dim, size in array.sizes.items()}
+    if preferred := array.encoding.get("preferred_chunks"):
+        # A dimension that the encoding does not know is the time axis under its former name.
+        former = [size for dim, size in preferred.items() if dim not in (*array.dims, "expver")]
+        return {dim: int(preferred.get(dim, math.prod(former))) for dim in array.dims}
+    return {dim: size if dim == array.dims[-1] else 1 for dim, size in array.sizes.items()}
