@@ -1,0 +1,1 @@
+"""One module per publisher of station records. `windgrid.readers.formats` lists them."""

@@ -1,0 +1,104 @@
+"""Met Éireann's daily, hourly and monthly files."""
+
+import re
+
+import numpy as np
+
+from windgrid.conventions.errors import ReadError
+from windgrid.conventions.units import KNOT, speed_factor
+from windgrid.readers.delimited import Header, Table, headers
+from windgrid.readers.publishers.shared import apply_flags, numbered_times, stamped_times, stated
+from windgrid.readers.series import HOUR, Request, Series
+from windgrid.readers.sources import Source
+
+CREDIT = (
+    "Copyright Met Éireann",
+    "Source www.met.ie",
+    "This data is published under a Creative Commons Attribution 4.0 International (CC BY 4.0). "
+    "https://creativecommons.org/licenses/by/4.0/",
+    "Met Éireann does not accept any liability whatsoever for any error or omission in the data, their "
+    "availability, or for any loss or damage arising from their use.",
+    "This material has been modified from the original",
+)
+
+# The hourly indicators of speed and direction.
+_DEFECTIVE, _PARTLY_DEFECTIVE = 4, 6
+
+
+def recognise(source: Source) -> Header | None:
+    """The header, known by its columns together with the indicators or the preamble."""
+    for header in headers(source, r"\b(date|year)\b.*\b(ind|rain|wdsp|hg)\b|\bind\b.*\bdate\b"):
+        titled = re.search(r"(?is)station name:.*latitude:", header.preamble)
+        flagged = header.has("ind") and header.first("hm", "hg", "wddir")
+        if (header.has("date") or header.has("year", "month")) and (
+            titled or flagged or header.has("meant", "maxgt")
+        ):
+            return header
+    return None
+
+
+def read(header: Header, request: Request) -> list[Series]:
+    """The one station of a file. Its number is only in the file's name."""
+    source = header.source
+    if (source.data or b"").count(b"Station Name:") > 1:
+        raise ReadError(f"{source.label} joins several of Met Éireann's files. Give each as its own file.")
+    number = re.search(r"[dhm]ly(\d+)", source.name, re.IGNORECASE)
+    station = number[1] if number else source.stem
+    if not header.has("date"):
+        series = _monthly(header, station, request)
+    elif header.has("wddir"):
+        series = _hourly(header, station, request)
+    else:
+        series = _daily(header, station, request)
+    name = re.search(r'(?i)station name:[ \t]*([^\n"]*)', header.preamble)
+    series.site = {
+        "name": name[1].strip(" \t,;|") if name else "",
+        "lon": stated(header, "longitude:"),
+        "lat": stated(header, "latitude:"),
+        "elevation": stated(header, "station height:"),
+    }
+    return [series]
+
+
+def _speeds(table: Table, column: str | None) -> np.ndarray:
+    """A column in m/s. It is in knots, unless the key above the table says otherwise."""
+    unit = re.search(rf'(?im)^"?{column}:.*\(([^)\n]+)\)', table.header.preamble)
+    return table.numbers(column) * (speed_factor(unit[1]) if unit else KNOT)
+
+
+def _daily(header: Header, station: str, request: Request) -> Series:
+    table = Table(header, ["date", "hm", "hg", "ddhm"], request.notes)
+    values = {"speed": _speeds(table, "hm"), "gust": _speeds(table, "hg"), "direction": table.numbers("ddhm")}
+    time = stamped_times(table, "date", values, request)
+    averaging = {"speed": 600.0, "gust": 3.0}
+    return Series(station, table.label, time, values, averaging, maxima=("speed", "gust"), period="D")
+
+
+def _monthly(header: Header, station: str, request: Request) -> Series:
+    gust = header.first("maxgt", "mxgt")
+    table = Table(header, ["year", "month", gust], request.notes)
+    values = {"gust": _speeds(table, gust)}
+    time = numbered_times(table, ["year", "month"], values, request)
+    return Series(station, table.label, time, values, {"gust": 3.0}, maxima=("gust",), period="M")
+
+
+def _hourly(header: Header, station: str, request: Request) -> Series:
+    # Every indicator is called "ind", and belongs to the column after it.
+    flags = {
+        ours: header.keys.index(theirs) - 1
+        for ours, theirs in (("speed", "wdsp"), ("direction", "wddir"))
+        if header.has(theirs) and header.keys[header.keys.index(theirs) - 1].startswith("ind")
+    }
+    table = Table(header, ["date", "wdsp", "wddir", "msl", *flags.values()], request.notes)
+    values = {
+        "speed": _speeds(table, "wdsp"),
+        "direction": table.numbers("wddir"),
+        "pressure": table.numbers("msl"),
+    }
+    time = stamped_times(table, "date", values, request)
+    for name, column in flags.items():
+        flag = table.numbers(column)
+        apply_flags(values, name, flag == _DEFECTIVE, flag == _PARTLY_DEFECTIVE, station, request)
+    # North is written 360.
+    values["direction"][values["direction"] == 0] = np.nan
+    return Series(station, table.label, time, values, {"speed": float(HOUR)}, step=HOUR)

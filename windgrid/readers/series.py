@@ -1,0 +1,143 @@
+"""What every reader is given, and what it hands back."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from windgrid.conventions.errors import ReadError, warn
+from windgrid.conventions.provenance import log_entry
+from windgrid.conventions.units import IMPOSSIBLE_SPEED
+
+WINDS = ("speed", "gust")
+MINUTE, HOUR, DAY = 60, 3600, 86400
+
+# From a station 5 km up to beyond the highest sea-level pressure on record, in hPa.
+POSSIBLE_PRESSURE = (450.0, 1100.0)
+
+
+class NoWindError(ReadError):
+    """A file holds no wind. Among others that do, it is skipped and reported."""
+
+
+class UnrecognisedError(ReadError):
+    """A file is no kind of station record. Found in a folder or an archive, it is skipped and reported."""
+
+
+@dataclass
+class Series:
+    """The rows that one file holds for one station: UTC, m/s and hPa, in any order."""
+
+    station: str
+    file: str
+    time: NDArray[np.datetime64]
+    values: dict[str, NDArray]
+    # Seconds, for those of `speed` and `gust` whose averaging time is stated.
+    averaging: dict[str, float] = field(default_factory=dict)
+    # The variables whose values are the largest of their period.
+    maxima: tuple[str, ...] = ()
+    # The calendar period that each row covers, as a numpy unit, if it is a day or longer.
+    period: Literal["D", "M", "Y"] | None = None
+    # The format's routine step in seconds, which a short or ragged file may not show.
+    step: int = DAY
+    # Gusts are reported only when strong, so a report without one still counts as a watch.
+    sparse_gusts: bool = False
+    # Any of name, lon, lat, elevation and height.
+    site: dict[str, Any] = field(default_factory=dict)
+    publisher: str = "table"
+
+    def has(self, variable: str) -> bool:
+        """Whether there is any value of ``variable``."""
+        return variable in self.values and not np.isnan(self.values[variable]).all()
+
+    def windy(self) -> NDArray[np.bool_]:
+        """Which rows have a speed or a gust."""
+        rows = np.zeros(self.time.size, dtype=bool)
+        for variable in self.values.keys() & WINDS:
+            rows |= ~np.isnan(self.values[variable])
+        return rows
+
+
+class Notes:
+    """What was left out or resolved while reading."""
+
+    def __init__(self) -> None:
+        self._counts: Counter[tuple[str, str, str]] = Counter()
+        self._urgent: dict[tuple[str, str, str], None] = {}
+
+    def add(
+        self, what: str, station: str = "", variable: str = "", count: Any = 1, look: bool = False
+    ) -> None:
+        """Record that ``what`` happened ``count`` times; ``look`` if a result may depend on it."""
+        if count:
+            self._counts[what, station, variable] += int(count)
+            if look:
+                self._urgent[what, station, variable] = None
+
+    def entries(self) -> list[dict[str, Any]]:
+        """The notes as rows of a result's log."""
+        return [log_entry("read_stations", *key, count) for key, count in self._counts.items()]
+
+    def warn(self, shown: int = 6) -> None:
+        """Give one warning that sums up the notes that a user should look at."""
+        lines = []
+        for what, station, variable in list(self._urgent)[:shown]:
+            count = self._counts[what, station, variable]
+            subject = ", ".join(filter(None, [station and f"station {station}", variable]))
+            lines.append(f"- {subject and subject + ': '}{what}{f' ({count} times)' if count > 1 else ''}")
+        if len(self._urgent) > shown:
+            lines.append(f"- and {len(self._urgent) - shown} more")
+        if lines:
+            warn("\n".join(["While reading (the attribute 'log' has the full list):", *lines]))
+
+
+@dataclass
+class Request:
+    """The arguments of `read_stations` that readers need, and the notes that they keep."""
+
+    columns: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
+    known_stations: frozenset[str] = frozenset()
+    variable: str | None = None
+    averaging_given: bool = False
+    timezone: str | None = None
+    stamps: str | None = None
+    dayfirst: bool | None = None
+    date_format: str | None = None
+    notes: Notes = field(default_factory=Notes)
+
+
+def screen(series: Series, notes: Notes) -> Series:
+    """Leave out the rows with no date and the values that cannot be, and note how many."""
+    dated = ~np.isnat(series.time)
+    undated = series.windy() & ~dated
+    notes.add(f"row with wind but no date left out of {series.file}", series.station, "", undated.sum(), True)
+    notes.add(
+        "row with no date and no wind left out", series.station, "", _other_rows(series, ~dated & ~undated)
+    )
+    series.time = series.time[dated].astype("datetime64[s]")
+    series.values = {name: values[dated].astype(np.float32) for name, values in series.values.items()}
+
+    speeds = (0.0, IMPOSSIBLE_SPEED, f"impossible speed (below 0 or above {IMPOSSIBLE_SPEED:g} m/s)")
+    ranges = dict.fromkeys((*WINDS, "speed_std"), speeds)
+    ranges["direction"] = (0.0, 360.0, "invalid direction (outside 0 to 360°)")
+    ranges["pressure"] = (*POSSIBLE_PRESSURE, "impossible pressure")
+    for name, (low, high, what) in ranges.items():
+        if name in series.values:
+            outside = (series.values[name] < low) | (series.values[name] > high)
+            notes.add(f"{what} left out", series.station, name, outside.sum(), look=name in WINDS)
+            series.values[name][outside] = np.nan
+
+    if "direction" in series.values:
+        absent = np.full(series.time.size, np.nan)
+        speed, gust = (series.values.get(name, absent) for name in WINDS)
+        series.values["direction"][np.where(np.isnan(speed), gust, speed) == 0] = np.nan
+    return series
+
+
+def _other_rows(series: Series, rows: NDArray[np.bool_]) -> int:
+    """How many of ``rows`` hold any value, as against being blank."""
+    return int(np.any([~np.isnan(values[rows]) for values in series.values.values()], axis=0).sum())
