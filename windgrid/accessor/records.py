@@ -108,3 +108,81 @@ class RecordMethods(Methods):
         from windgrid.records.standardise import standardise
 
         return standardise(self._dataset, method, averaging_time, options)
+
+    def roughness(
+        self,
+        source: Any = None,
+        *,
+        sectors: int | None = None,
+        min_speed: float = 8.0,
+        min_count: int = 20,
+        peak_factor: float | None = None,
+        anemometer_height: Any = None,
+        terrain: str | float = "open",
+    ) -> xr.Dataset:
+        """Estimate the roughness length around each station, by sector.
+
+        Parameters
+        ----------
+        source : {"turbulence", "gustiness"} or table, optional
+            Turbulence if the records have ``speed_std``, else gustiness. A table is a length, a list of
+            them by sector, a mapping from stations to either, or a DataFrame with the columns ``station``,
+            ``sector`` and ``roughness_length``.
+        sectors : int, optional
+            12, or as many as the table has.
+        min_speed, min_count : float, int
+            Only means above ``min_speed`` count, and a sector with fewer than ``min_count`` of them is NaN.
+        peak_factor : float, optional
+            For gustiness: the g in G = 1 + g/ln(z/z0). By default it follows from the averaging times.
+        anemometer_height : float or mapping from stations, optional
+            In metres. It takes precedence over the heights in the records.
+        terrain : {"open", "eurocode", "logue"} or float
+            The reference for ``exposure_factor``, by name or by roughness length.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``roughness_length``, ``count`` and ``exposure_factor`` by sector; ``overall_roughness_length``;
+            and ``inhomogeneous``, true if any sector's factor is 4% or more from 1. `standardise` takes it
+            as ``roughness=``.
+        """
+        from windgrid.records.roughness import roughness
+
+        return roughness(
+            self._dataset,
+            source,
+            sectors=sectors,
+            min_speed=min_speed,
+            min_count=min_count,
+            peak_factor=peak_factor,
+            anemometer_height=anemometer_height,
+            terrain=terrain,
+        )
+
+    def to_site(self, gust_ratio: Any = None, *, category: Any = None) -> xr.Dataset:
+        """Take levels over Logue's standard terrain to a level site of another roughness.
+
+        Means are divided by R − 0.50, and gusts by 1.50 − 0.75/R (Logue 1989, section 9).
+
+        Parameters
+        ----------
+        gust_ratio : float, list, mapping from stations or DataArray
+            The site's R: largest gust over largest 10-minute mean, as a Dines anemograph at 12 m sees it.
+        category : the same
+            Instead, Davenport's roughness category, from 2 to 7. Fractions are interpolated.
+
+        Returns
+        -------
+        xarray.Dataset
+            The levels with their errors and intervals, without the distribution's parameters.
+
+        Examples
+        --------
+        >>> about = {"quantity": "speed", "terrain": "Logue's standard terrain"}
+        >>> level = xr.Dataset({"return_level": ((), 26.0, about)})
+        >>> round(level.wind.to_site(category=7).return_level.item(), 1)
+        20.0
+        """
+        from windgrid.records.site import to_site
+
+        return to_site(self._dataset, gust_ratio, category)

@@ -1,0 +1,115 @@
+"""Conversion of peak speeds from one averaging time to another."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from windgrid.conventions import units
+from windgrid.conventions.errors import OptionError, RecordError, UnitError, check_choice
+from windgrid.conventions.provenance import log_entry
+from windgrid.records import series
+from windgrid.records.corrections import Log, mask_uncorrected, refuse_repeat, remember
+
+# Logue (1989), equation 6.1: annual maximum 10-minute means against 60-minute ones at Irish stations.
+LOGUE_FACTORS = {600.0: 1.085, 3600.0: 1.0}
+
+SHORTEST_MEAN = 60.0
+
+
+def durst(seconds: ArrayLike) -> NDArray[np.float64]:
+    """The peak t-second speed as a multiple of the hourly mean, over open country at 10 m.
+
+    Durst's (1960) curve in the closed form of the US Army Corps of Engineers' Coastal Engineering Manual,
+    1.277 + 0.296 tanh(0.9 log₁₀(45/t)). It holds from 1 s to 1 h, and is NaN beyond.
+
+    >>> durst([3, 60, 600, 3600]).round(2).tolist()
+    [1.51, 1.24, 1.05, 1.0]
+    """
+    t = np.asarray(seconds, dtype=float)
+    curve = 1.277 + 0.296 * np.tanh(0.9 * np.log10(45 / t))
+    return np.where((t >= 1) & (t <= 3600), np.where(t == 3600, 1.0, curve), np.nan)
+
+
+def targets(averaging_time: Any) -> dict[str, float]:
+    """The averaging time wanted for each variable, in seconds."""
+    given = averaging_time
+    if not isinstance(given, Mapping):
+        given = {"speed" if units.seconds(given, "averaging_time") >= SHORTEST_MEAN else "gust": given}
+    wanted = {name: units.seconds(value, "averaging_time") for name, value in given.items()}
+    if not wanted or any(n != ("speed" if t >= SHORTEST_MEAN else "gust") for n, t in wanted.items()):
+        raise OptionError(
+            f"averaging_time={averaging_time!r} must give 'speed' a minute or more, and 'gust' less."
+        )
+    return wanted
+
+
+def convert(
+    ds: xr.Dataset, wanted: dict[str, float], *, factors: Any = "durst", measured_over: Any = None
+) -> Log:
+    """Convert our own copy of the records, and return the rows for the log."""
+    table = _table(factors)
+    refuse_repeat(ds, "averaging_time", [f"the averaging time of {name}" for name in wanted])
+    if measured_over is not None and not isinstance(measured_over, Mapping):
+        if len(wanted) > 1:
+            raise OptionError("measured_over= needs the keys 'speed' and 'gust' when both are converted.")
+        measured_over = dict.fromkeys(wanted, measured_over)
+    entries = []
+    for name in sorted(wanted):  # gusts first, since they may be made from the means as they stand
+        if name == "speed" and name not in ds:
+            raise RecordError("These records have only gusts. Convert those, with averaging_time='3s'.")
+        source = name if name in ds else "speed"
+        have = units.averaging_time(ds[source]).compute()
+        if (stated := (measured_over or {}).get(name)) is not None:
+            if have.notnull().all():
+                raise OptionError(f"The averaging time of {source!r} is known. Leave out measured_over=.")
+            have = have.fillna(units.seconds(stated, "measured_over"))
+        if have.isnull().all():
+            raise UnitError(f"The averaging time of {source!r} is unknown. State it with measured_over=.")
+        if source != name:
+            ds[name] = ds[source].assign_attrs(quantity=name, long_name="gust from the mean")
+            ds[name].attrs.pop("standard_name", None)
+            if "speed_observed" in ds:
+                ds["gust_observed"] = ds["speed_observed"]
+        entries += _convert(ds, name, have, wanted[name], table)
+    return entries
+
+
+def _table(factors: Any) -> dict[float, float] | None:
+    """Multiples of the hourly mean by averaging time; None for Durst's curve."""
+    if isinstance(factors, Mapping):
+        return {
+            units.seconds(t, "factors"): series.positive(f"factors[{t!r}]", f) for t, f in factors.items()
+        }
+    check_choice("factors", factors, ("durst", "logue"))
+    return LOGUE_FACTORS if factors == "logue" else None
+
+
+def _convert(
+    ds: xr.Dataset, name: str, have: xr.DataArray, want: float, table: dict[float, float] | None
+) -> Log:
+    label, factor, used = units.duration_label(want), xr.full_like(have, np.nan, dtype=float), {}
+    entries = []
+    for length in map(float, np.unique(have.values[np.isfinite(have.values)])):
+        old, new = (float(durst(t)) if table is None else table.get(t, np.nan) for t in (length, want))
+        ratio = 1.0 if length == want else new / old
+        if np.isnan(ratio):
+            raise OptionError(
+                f"There is no factor from {units.duration_label(length)} to {label}. Give factors= as a "
+                "mapping from both averaging times to multiples of the hourly mean."
+            )
+        factor, used[units.duration_label(length)] = factor.where(have != length, ratio), ratio
+        what = f"multiplied by {ratio:.4f}, from {units.duration_label(length)} to {label}"
+        stations = series.counts_by_station(ds, have == length) if have.ndim else [("", 0)]
+        entries += [log_entry("standardise", what, station, name) for station, _ in stations if ratio != 1]
+    remedy = "State it with measured_over=."
+    entries += mask_uncorrected(ds, [name], factor.isnull(), "the averaging time is unknown", remedy)
+    series.replace(ds, name, ds[name] * factor, averaging_time=label)
+    if f"{name}_averaging_time" in ds.coords:
+        del ds[f"{name}_averaging_time"]
+    if name == "speed" and "speed_std" in ds and (factor != 1).any():
+        del ds["speed_std"]
+    remember(ds, "averaging_time", [f"the averaging time of {name}"], variable=name, to=label, factors=used)
+    return entries

@@ -1,0 +1,235 @@
+"""Corrections that follow the wind profile: Wieringa's, Vega's, and the log and power laws."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from windgrid.conventions.errors import OptionError, RecordError
+from windgrid.conventions.provenance import log_entry
+from windgrid.records import series
+from windgrid.records.corrections import Log, mask_uncorrected, relabel, remember
+from windgrid.records.roughness import (
+    BLENDING_HEIGHT,
+    known_heights,
+    lengths_from,
+    peak_factors,
+    reference_terrain,
+    sectors_of,
+    wieringa_factor,
+)
+
+# The logarithmic profile fails among the obstacles themselves, which stand some ten roughness lengths tall.
+CLEARANCE = 5.0
+
+_STRONG, _ENOUGH = 8.0, 20
+
+
+@dataclass(frozen=True)
+class Upwind:
+    """The roughness ``length``, anemometer height and ``sector`` of each value, and the ``table`` behind."""
+
+    length: xr.DataArray
+    mast: xr.DataArray
+    sector: xr.DataArray
+    table: xr.Dataset
+    entries: Log
+
+
+def wieringa(
+    ds: xr.Dataset,
+    *,
+    roughness: Any = None,
+    terrain: str | float = "open",
+    height: float = 10.0,
+    anemometer_height: Any = None,
+    sectors: int | None = None,
+    peak_factor: float | None = None,
+    blending_height: float = BLENDING_HEIGHT,
+) -> Log:
+    """Means × F. Gusts × F, and × the ratio of the gust factors 1 + g/ln(z/z0) at reference and site."""
+    label, reference = _reference(terrain, height, blending_height)
+    site = _upwind(ds, roughness, sectors, anemometer_height, peak_factor)
+    factor = wieringa_factor(site.length, site.mast, reference, height, blending_height)
+    _scale(ds, factor, np.log(site.mast / site.length), np.log(height / reference), peak_factor)
+    return _finish(ds, "wieringa", site, height, label, blending_height=float(blending_height))
+
+
+def vega(
+    ds: xr.Dataset,
+    *,
+    roughness: Any = None,
+    terrain: str | float = "open",
+    height: float = 10.0,
+    anemometer_height: Any = None,
+    sectors: int | None = None,
+    peak_factor: float | None = None,
+    blending_height: float = BLENDING_HEIGHT,
+    gust_lines: Any = None,
+) -> Log:
+    """Means as Wieringa's. Each gust factor G keeps its place in the distribution of gust factors:
+
+        G_ref = median_ref + (G − median_site) σ_ref/σ_site,    gust = G_ref F U
+
+    with the median and σ straight lines in ln z0 over the network (Vega 2008, equations 3.7 to 3.11). Here
+    the lines are in ln(10 z0/z), which is the same at 10 m and lets masts of other heights take part.
+    """
+    if len(series.speeds_in(ds)) < 2:
+        raise RecordError("Vega's correction needs both 'speed' and 'gust'. Use method='wieringa'.")
+    label, reference = _reference(terrain, height, blending_height)
+    site = _upwind(ds, roughness, sectors, anemometer_height, peak_factor)
+    here, there = np.log(10 * site.length / site.mast), np.log(10 * reference / height)
+    lines = _fit_lines(ds, site, here) if gust_lines is None else _checked_lines(gust_lines)
+    median, spread = (lines[key][0] + lines[key][1] * here for key in ("median", "std"))
+    new_median, new_spread = (lines[key][0] + lines[key][1] * there for key in ("median", "std"))
+    if new_spread <= 0 or new_median <= 1 or ((spread <= 0) | (median <= 1)).any():
+        raise RecordError(
+            f"The gust factor's lines {lines} give no spread, or no gust, at some roughness in use. "
+            "Give gust_lines=, or use method='wieringa'."
+        )
+    factor = wieringa_factor(site.length, site.mast, reference, height, blending_height)
+    mean = ds["speed"].fillna(ds["gust"] / median)  # a gust without its mean counts as a typical one
+    gust = factor * (mean * new_median + (ds["gust"] - mean * median) * new_spread / spread)
+    series.replace(ds, "gust", gust.clip(min=0))
+    series.replace(ds, "speed", ds["speed"] * factor)
+    return _finish(ds, "vega", site, height, label, blending_height=float(blending_height), gust_lines=lines)
+
+
+def log_law(
+    ds: xr.Dataset,
+    *,
+    roughness: Any = None,
+    height: float = 10.0,
+    anemometer_height: Any = None,
+    sectors: int | None = None,
+    peak_factor: float | None = None,
+) -> Log:
+    """Another height over the same terrain: means go as ln(z/z0), and gusts as ln(z/z0) + g."""
+    site = _upwind(ds, roughness, sectors, anemometer_height, peak_factor)
+    if series.positive("height", height) < CLEARANCE * site.length.max():
+        raise OptionError(f"height={height} lies among the obstacles of the roughest site. Choose a higher.")
+    here, there = np.log(site.mast / site.length), np.log(height / site.length)
+    _scale(ds, there / here, here, there, peak_factor)
+    return _finish(ds, "log_law", site, height, None)
+
+
+def power_law(
+    ds: xr.Dataset, *, exponent: Any = None, height: float = 10.0, anemometer_height: Any = None
+) -> Log:
+    """Another height over the same terrain: speeds go as z to the power ``exponent``."""
+    names = series.speeds_in(ds)
+    exponents = {} if exponent is None else series.per_variable("exponent", exponent)
+    shared = len(names) > 1 and not isinstance(exponent, Mapping)
+    if shared or not all(exponents.get(name, 1) < 1 for name in names):
+        raise OptionError(
+            f"The power law needs an exponent below 1 for {' and for '.join(names)}. Gusts grow more slowly "
+            "with height than means do: exponent={'speed': 0.14, 'gust': 0.10}, say."
+        )
+    mast = known_heights(ds, anemometer_height)
+    entries = _mask_unknown_heights(ds, mast)
+    for name in names:
+        series.replace(ds, name, ds[name] * (series.positive("height", height) / mast) ** exponents[name])
+    relabel(ds, float(height))
+    remember(ds, "power_law", ["height"], height=float(height), exponent=exponents)
+    return [*entries, log_entry("standardise", f"brought to {height:g} m by the power law")]
+
+
+def _reference(terrain: str | float, height: float, blending: float) -> tuple[str, float]:
+    label, length = reference_terrain(terrain)
+    if (
+        min(series.positive("height", height), series.positive("blending_height", blending))
+        < CLEARANCE * length
+    ):
+        raise OptionError(f"height= and blending_height= must stand well clear of {label}.")
+    return label, length
+
+
+def _mask_unknown_heights(ds: xr.Dataset, mast: xr.DataArray) -> Log:
+    why, remedy = "the anemometer's height is unknown", "Give it with anemometer_height=."
+    return mask_uncorrected(ds, series.speeds_in(ds), mast.isnull(), why, remedy)
+
+
+def _upwind(ds: xr.Dataset, source: Any, sectors: int | None, height: Any, peak: float | None) -> Upwind:
+    """Look up each value's roughness. Without a direction or a sector's estimate, the overall one serves."""
+    mast = known_heights(ds, height)
+    table = lengths_from(ds, source, sectors, mast, peak)
+    overall, names = table["overall_roughness_length"], series.speeds_in(ds)
+    by_sector = table["roughness_length"].fillna(overall)
+    entries = _mask_unknown_heights(ds, mast)
+    sector, length = sectors_of(ds, table.sizes["sector"]), overall
+    if (abs(by_sector / overall - 1) > 1e-9).any():
+        if "direction" not in ds:
+            raise RecordError("Roughness by sector needs a 'direction'. Give one length for each station.")
+        for k in range(table.sizes["sector"]):
+            length = xr.where(sector == k, by_sector.isel(sector=k, drop=True), length)
+        gaps = series.counts_by_station(ds, table["roughness_length"].isnull() & overall.notnull())
+        entries += [log_entry("standardise", f"overall roughness used in {n} sectors", s) for s, n in gaps]
+        if not ds.chunks:
+            blind = series.counts_by_station(ds, (sector < 0) & (ds[names[0]] > 0) & overall.notnull())
+            what = "overall roughness used for values with no direction"
+            entries += [log_entry("standardise", what, station, names[0], n) for station, n in blind]
+    # Dropping one sector could drop a storm unnoticed, so a station stands or falls as a whole.
+    failed = overall.isnull() | (CLEARANCE * by_sector.max("sector") > mast)
+    why = "no roughness length, or one too large for the anemometer's height"
+    entries += mask_uncorrected(ds, names, failed, why, "Give a table with roughness=.")
+    return Upwind(length.where(~failed), mast, sector, table, entries)
+
+
+def _scale(ds: xr.Dataset, factor: xr.DataArray, here: Any, there: Any, peak_factor: float | None) -> None:
+    """Multiply means by ``factor``, and gusts as befits ln(z/z0) going from ``here`` to ``there``."""
+    if "gust" in ds:
+        # The result depends only weakly on g, so means of unknown length may be taken as 10 minutes.
+        g = peak_factors(ds, peak_factor, default_mean=600.0)
+        if g.isnull().any():
+            raise OptionError("No peak factor is known for these averaging times. Give peak_factor=.")
+        series.replace(ds, "gust", ds["gust"] * factor * (1 + g / there) / (1 + g / here))
+    if "speed" in ds:
+        series.replace(ds, "speed", ds["speed"] * factor)
+
+
+def _fit_lines(ds: xr.Dataset, site: Upwind, log_length: Any) -> dict[str, list[float]]:
+    """Least squares through the median and the standard deviation of G in each station's sectors."""
+    axis = series.axis_of(ds)
+    ratio = ds["gust"] / ds["speed"].where(ds["speed"] > _STRONG)
+    arrays = [a.transpose(..., axis) for a in xr.broadcast(ratio, log_length, site.sector)]
+    ratios, logs, sectors = (a.transpose(*arrays[0].dims).values.reshape(-1, ds.sizes[axis]) for a in arrays)
+    points = []
+    for g, x, sector in zip(ratios, logs, sectors, strict=True):
+        for k in range(site.table.sizes["sector"]) if "direction" in ds else [-1]:
+            use = (sector == k) & (g >= 1) & np.isfinite(x)
+            if use.sum() >= _ENOUGH:
+                points.append((x[use].mean(), np.median(g[use]), g[use].std(ddof=1)))
+    if len(points) < 6 or np.ptp([point[0] for point in points]) < 1:
+        raise RecordError(
+            "Vega's lines need six or more sectors or stations with strong winds, over a threefold range of "
+            "roughness. Give gust_lines=, or use method='wieringa'."
+        )
+    table = np.array(points)
+    median, spread = np.polyfit(table[:, 0], table[:, 1:], 1)[::-1].T
+    return {"median": median.tolist(), "std": spread.tolist()}
+
+
+def _checked_lines(given: Any) -> dict[str, list[float]]:
+    try:
+        lines = {key: [float(number) for number in given[key]] for key in ("median", "std")}
+        if np.isfinite(np.reshape(list(lines.values()), (2, 2))).all():
+            return lines
+    except (KeyError, IndexError, TypeError, ValueError):
+        pass
+    raise OptionError("gust_lines= is {'median': (a, b), 'std': (a, b)}, each line being a + b ln z0.")
+
+
+def _finish(
+    ds: xr.Dataset, name: str, site: Upwind, height: float, terrain: str | None, **settings: Any
+) -> Log:
+    source = site.table.attrs["source"]
+    covers = ["exposure", "height"] if terrain else ["height"]
+    relabel(ds, float(height), terrain)
+    remember(ds, name, covers, height=float(height), terrain=terrain, roughness=source, **settings)
+    ds.coords["roughness_length"] = site.table["overall_roughness_length"].variable
+    what = (
+        f"brought to {height:g} m{f' over {terrain}' if terrain else ''} by {name}, roughness from {source}"
+    )
+    return [*site.entries, log_entry("standardise", what)]

@@ -1,0 +1,93 @@
+"""The way back: from a level over Logue's standard terrain to the level at a real site."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from windgrid.conventions.errors import OptionError, RecordError, warn
+from windgrid.conventions.provenance import check_format, stamp
+from windgrid.records.corrections import LOGUE_TERRAIN, corrections_of, remember
+from windgrid.records.gust_ratio import SENSITIVITY, STANDARD_RATIO, checked_ratio, exposure_factor
+from windgrid.records.series import per_station
+
+# Logue (1989), Table VI: the gust ratio of each of Davenport's roughness categories.
+DAVENPORT = {2: 1.41, 3: 1.49, 4: 1.56, 5: 1.64, 6: 1.72, 7: 1.80}
+
+_SCALED = ("return_level", "standard_error", "lower", "upper")
+_UNCHANGED = ("n_years", "n_events", "status", "direction_factor", "spatial_ref", "lon", "lat", "name")
+
+
+def to_site(ds: xr.Dataset, gust_ratio: Any, category: Any) -> xr.Dataset:
+    """Divide the levels by Logue's exposure factor (1989, section 9). The height stays as it is."""
+    if "return_level" not in ds:
+        raise RecordError(
+            "to_site() needs a 'return_level': call it on a fit, a surface or the result of at()."
+        )
+    if (gust_ratio is None) == (category is None):
+        raise OptionError("Give either the site's gust_ratio= or its Davenport category=.")
+    check_format(ds)
+    about = ds.attrs | ds["return_level"].attrs
+    if about.get("quantity") not in ("speed", "gust"):
+        raise RecordError(
+            "Set return_level's attribute 'quantity' to 'speed' or 'gust': their factors differ."
+        )
+    standard, sensitivity = _constants(ds, about.get("terrain"))
+    if category is not None and standard != STANDARD_RATIO:
+        raise OptionError("The categories hold for Logue's standard ratio of 1.50 only. Give gust_ratio=.")
+
+    ratio = checked_ratio(ds, _over_sites(ds, gust_ratio) if category is None else _ratio_of(ds, category))
+    factor = exposure_factor(ratio, about["quantity"], standard, sensitivity)
+    if (factor <= 0).any() or (ratio.isnull() & ds["return_level"].notnull()).any():
+        raise OptionError("Every site that has a level needs a gust ratio, and one near the standard ratio.")
+    terrain = f"site terrain (gust ratio {float(ratio):.2f})" if not ratio.ndim else "site terrain"
+
+    kinds = {name: str(name).removeprefix("sector_") for name in ds.data_vars}
+    out = ds.drop_vars([name for name, kind in kinds.items() if kind not in _SCALED + _UNCHANGED]).copy()
+    for name in (name for name, kind in kinds.items() if kind in _SCALED):
+        levels = (ds[name] / factor).transpose(*ds[name].dims, ...)
+        out[name] = levels.drop_attrs(deep=False).assign_attrs(ds[name].attrs, terrain=terrain)
+        out[name].encoding = {k: v for k, v in ds[name].encoding.items() if k == "grid_mapping"}
+    out.coords["gust_ratio"] = ratio.variable
+    if "terrain" in out.attrs:
+        out.attrs["terrain"] = terrain
+    remember(out, "to_site", ["site"], terrain=terrain)
+    return stamp(out, ds.attrs, ds.attrs.get("windgrid_kind", "fit"), f"to_site: {terrain}")
+
+
+def _constants(ds: xr.Dataset, terrain: str | None) -> tuple[float, float]:
+    """The standard ratio and the sensitivity that took these levels to standard terrain."""
+    done = {correction["name"]: correction for correction in corrections_of(ds)}
+    if "to_site" in done or str(terrain).startswith("site terrain"):
+        raise RecordError("These levels are already a site's. Start again from those over standard terrain.")
+    if logue := done.get("gust_ratio"):
+        return logue.get("standard_ratio", STANDARD_RATIO), logue.get("sensitivity", SENSITIVITY)
+    terrain = terrain or next((c["terrain"] for c in done.values() if c.get("terrain")), None)
+    if terrain is None:
+        warn("These levels do not say that they are standardised. They are taken as over Logue's terrain.")
+    elif not terrain.startswith(LOGUE_TERRAIN):
+        raise RecordError(
+            f"These levels are over {terrain}, and to_site() starts from {LOGUE_TERRAIN}. Standardise with "
+            "method='gust_ratio', or apply the terrain factors of your building code."
+        )
+    return STANDARD_RATIO, SENSITIVITY
+
+
+def _over_sites(ds: xr.Dataset, given: Any) -> Any:
+    """A plain list laid along the one dimension of sites; anything else as it is."""
+    if not isinstance(given, list | tuple | np.ndarray) or not np.ndim(given):
+        return given
+    dims = [dim for dim in ds["return_level"].dims if dim != "return_period"]
+    if np.shape(given) != tuple(ds.sizes[dim] for dim in dims):
+        raise OptionError(
+            f"{len(given)} values do not match the sites. Give one value, or one for each site."
+        )
+    return xr.DataArray(np.asarray(given), dims=dims)
+
+
+def _ratio_of(ds: xr.Dataset, category: Any) -> xr.DataArray:
+    """Table VI, interpolated, since a site's category is an average over its surroundings."""
+    categories = per_station(ds, _over_sites(ds, category), "category")
+    if ((categories < min(DAVENPORT)) | (categories > max(DAVENPORT))).any():
+        raise OptionError("category= must be from 2 to 7, the range of Logue's table. Or give gust_ratio=.")
+    return categories.copy(data=np.interp(categories, list(DAVENPORT), list(DAVENPORT.values())))
