@@ -1,7 +1,173 @@
 """Methods that make surfaces or work on them."""
 
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+from numpy.typing import ArrayLike
+
 from windgrid.accessor.base import Methods
+
+if TYPE_CHECKING:
+    import geopandas as gpd
 
 
 class SurfaceMethods(Methods):
     """Methods that make surfaces or work on them."""
+
+    @property
+    def _surface(self) -> xr.Dataset:
+        """The object as a Dataset, in which a lone layer keeps its name."""
+        if isinstance(self._obj, xr.Dataset):
+            return self._obj
+        return self._obj.to_dataset(name=self._obj.name or "return_level")
+
+    def to_map(
+        self,
+        boundary: Any = None,
+        crs: Any = None,
+        resolution: float | None = None,
+        *,
+        method: str = "kriging",
+        smoothing: float = 1.0,
+        covariates: Any = None,
+        far_km: float | None = None,
+        smoothing_km: float | None = None,
+        mask: Any = None,
+    ) -> xr.Dataset:
+        """Map a fit: interpolate between stations, or reproject and smooth a grid.
+
+        Any Dataset with ``lon``, ``lat`` and ``return_level`` will do, with or without ``standard_error``.
+        A lazy fit is computed here.
+
+        Parameters
+        ----------
+        boundary : str, list of str, path, GeoDataFrame or shapely geometry, optional
+            Country names, or polygons. Bare shapely geometry is in degrees. Without a boundary, the map is a
+            rectangle around the sites.
+        crs : str, int or pyproj.CRS, optional
+            By default an equal-area projection centred on the map. A regular lon/lat grid with no boundary
+            stays in degrees.
+        resolution : float, optional
+            The side of a cell, in the units of the CRS. By default about 300 cells span the map.
+        method : {"kriging", "thin_plate", "inverse_distance"}
+            For stations. The last two are for comparison.
+        smoothing : float
+            For stations: a factor on their noise. 1 is what the data support, 0 passes through every
+            station, and large values approach the linear trend.
+        covariates : "coast", path, DataArray, surface or gridded fit, or a list or dict of these, optional
+            For stations: further linear terms of the trend.
+        far_km : float, optional
+            For stations: the distance beyond which ``far_from_station`` is 1. By default, twice the mean
+            distance from a station to the next.
+        smoothing_km : float, optional
+            For grids: the standard deviation of a Gaussian filter.
+        mask : DataArray, optional
+            For grids: true, or a fraction of 0.5 or more, on land. Land and sea are then never mixed.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``return_level`` and ``standard_error`` over (``return_period``, ``y``, ``x``), with sector levels
+            and direction factors if the fit has them. Cells that do not touch the boundary are NaN.
+
+        Examples
+        --------
+        >>> values = xr.Dataset(
+        ...     {"return_level": ("station", [30.0, 26.0, 29.0, 27.0, 27.5])},
+        ...     {"lon": ("station", [-10, -6.3, -10, -6.4, -8]), "return_period": 50,
+        ...      "lat": ("station", [54.2, 53.4, 52, 52.3, 53])},
+        ... )
+        >>> surface = values.wind.to_map("Ireland", "EPSG:2157", 5000)
+        >>> surface.return_level.dims
+        ('return_period', 'y', 'x')
+        >>> round(surface.wind.at(-8, 53).return_level.item())
+        28
+        """
+        from windgrid.maps.mapping import to_map
+
+        return to_map(
+            self._surface,
+            boundary,
+            crs,
+            resolution,
+            method=method,
+            smoothing=smoothing,
+            covariates=covariates,
+            far_km=far_km,
+            smoothing_km=smoothing_km,
+            mask=mask,
+        )
+
+    def isotachs(
+        self,
+        interval: float | None = None,
+        *,
+        levels: Sequence[float] | None = None,
+        return_period: float | None = None,
+        sector: float | None = None,
+        variable: str | None = None,
+    ) -> "gpd.GeoDataFrame":
+        """Lines of equal speed, clipped to the boundary.
+
+        Parameters
+        ----------
+        interval : float, optional
+            The step between levels. By default a round step that gives about eight.
+        levels : list of float, optional
+            The levels themselves, in place of ``interval``.
+        return_period : float, optional
+            By default the only one, or else 50 years.
+        sector : float, optional
+            The centre of a sector, in degrees.
+        variable : str, optional
+            Another variable than ``return_level``, such as ``"standard_error"`` or ``"direction_factor"``.
+
+        Returns
+        -------
+        geopandas.GeoDataFrame
+            A row per ``level``, with ``return_period`` and any ``sector``, in the surface's CRS.
+        """
+        from windgrid.maps.contours import isotachs
+        from windgrid.maps.surface import select_layer
+
+        return isotachs(select_layer(self._surface, return_period, sector, variable), interval, levels)
+
+    def bands(
+        self,
+        interval: float | None = None,
+        *,
+        levels: Sequence[float] | None = None,
+        return_period: float | None = None,
+        sector: float | None = None,
+        variable: str | None = None,
+    ) -> "gpd.GeoDataFrame":
+        """The areas between isotachs, which tile the boundary. The arguments are those of `isotachs`.
+
+        Returns
+        -------
+        geopandas.GeoDataFrame
+            A row per band, with ``lower``, ``upper``, ``return_period`` and any ``sector``. Values beyond
+            ``levels`` get a band that ends at the map's lowest or highest value.
+        """
+        from windgrid.maps.contours import bands
+        from windgrid.maps.surface import select_layer
+
+        return bands(select_layer(self._surface, return_period, sector, variable), interval, levels)
+
+    def at(self, lon: ArrayLike, lat: ArrayLike) -> xr.Dataset:
+        """The surface's values at points, bilinear between cells.
+
+        Parameters
+        ----------
+        lon, lat : float, list or DataArray
+            Degrees east and north. Lists give a ``point`` dimension, and DataArrays keep their own.
+
+        Returns
+        -------
+        xarray.Dataset
+            Every variable of the surface. A point outside the map gets NaN, with a warning.
+        """
+        from windgrid.maps.sampling import at
+
+        return at(self._surface, lon, lat)

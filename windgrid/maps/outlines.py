@@ -1,0 +1,98 @@
+"""The bundled country outlines: Natural Earth at 1:10 million, public domain."""
+
+import difflib
+import re
+import unicodedata
+from functools import cache
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from windgrid.conventions.errors import MapError
+
+_OTHER_NAMES = {
+    "Bosnia and Herzegovina": "Bosnia and Herz.",
+    "Czech Republic": "Czechia",
+    "Dominican Republic": "Dominican Rep.",
+    "Faroe Islands": "Faeroe Is.",
+    "North Macedonia": "Macedonia",
+    "Republic of Ireland": "Ireland",
+    "South Sudan": "S. Sudan",
+    "The Netherlands": "Netherlands",
+    "Türkiye": "Turkey",
+    "UK": "United Kingdom",
+    "United States": "United States of America",
+    "USA": "United States of America",
+}
+
+# Holds the centres of Northern Ireland and its islands, and of no other part of the United Kingdom.
+_NORTHERN_IRELAND = shapely.box(-8.3, 54.0, -5.9, 55.4)
+
+
+@cache
+def countries() -> gpd.GeoDataFrame:
+    """Every country's ``name`` and ``geometry``, in EPSG:4326. The table is shared: copy it to change it."""
+    with np.load(Path(__file__).with_name("outlines.npz")) as stored:
+        points = np.cumsum(stored["steps"], axis=1).T * stored["scale"] + stored["origin"]
+        offsets = (stored["rings"], stored["polygons"], stored["countries"])
+        names = stored["names"].tolist()
+    points[:, 0] = points[:, 0].clip(-180, 180)
+    shapes = shapely.from_ragged_array(shapely.GeometryType.MULTIPOLYGON, points.copy(), offsets)
+    return gpd.GeoDataFrame({"name": names}, geometry=shapes, crs="EPSG:4326")
+
+
+def country_parts(name: str) -> NDArray:
+    """The polygons of a country, of Northern Ireland or of Great Britain.
+
+    >>> len(country_parts("northern ireland")) < len(country_parts("United Kingdom"))
+    True
+    """
+    table = countries()
+    known = {_key(n): n for n in (*table["name"], "Northern Ireland", "Great Britain")}
+    known |= {_key(other): usual for other, usual in _OTHER_NAMES.items()}
+    if (found := known.get(_key(name))) is None:
+        close = difflib.get_close_matches(_key(name), known, cutoff=0.7)
+        close += [key for key in known if len(name) > 3 and _key(name) in key]
+        hint = " or ".join(dict.fromkeys(repr(known[key]) for key in close[:4]))
+        raise MapError(
+            f"boundary={name!r} is neither a file nor a country. "
+            + (f"Did you mean {hint}?" if hint else "Give a country's English name, a file or a geometry.")
+        )
+    if found not in ("Northern Ireland", "Great Britain"):
+        return shapely.get_parts(table.geometry[table["name"] == found].item())
+    parts = country_parts("United Kingdom")
+    irish = shapely.contains(_NORTHERN_IRELAND, shapely.centroid(parts))
+    return parts[irish == (found == "Northern Ireland")]
+
+
+def _key(name: str) -> str:
+    plain = unicodedata.normalize("NFKD", name.casefold()).replace("islands", "is")
+    return re.sub("[^a-z]", "", plain)
+
+
+def on_land(lon: NDArray, lat: NDArray) -> NDArray[np.bool_]:
+    """Whether each point lies in a country."""
+    east = (lon + 180) % 360 - 180
+    land = np.zeros(east.shape, dtype=bool)
+    for shape in countries().geometry.values:
+        west, south, right, north = shape.bounds
+        near = (east >= west) & (east <= right) & (lat >= south) & (lat <= north)
+        if near.any():
+            land[near] |= shapely.intersects_xy(shape, east[near], lat[near])
+    return land
+
+
+@cache
+def coast_segments() -> NDArray[np.float64]:
+    """The world's coast as (segment, end, lon and lat): the edges that no two countries share."""
+    rings = shapely.get_rings(shapely.get_parts(countries().geometry.values))
+    points, ring = shapely.get_coordinates(rings, return_index=True)
+    segments = np.stack([points[:-1], points[1:]], axis=1)[ring[:-1] == ring[1:]]
+    middle = segments.mean(axis=1)
+    _, first, count = np.unique(middle[:, 0] + 1j * middle[:, 1], return_index=True, return_counts=True)
+    single = first[count == 1]
+    # The cuts along the antimeridian and at the pole are no coast.
+    return segments[single[(np.abs(middle[single]) < (179.9999, 89.9)).all(axis=1)]]

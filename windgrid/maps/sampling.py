@@ -1,0 +1,88 @@
+"""Read a surface between the centres of its cells."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from windgrid.conventions.errors import OptionError, warn
+from windgrid.maps.frame import cell_transform, project
+from windgrid.maps.surface import surface_crs, wraps
+
+# Cells added on every side, so that interpolation reaches the outer edge of the outer cells.
+PAD = 2
+
+
+def padded(values: NDArray, periodic: bool) -> tuple[NDArray, NDArray[np.bool_]]:
+    """A (y, x) layer with `PAD` more cells all round and no gaps, and where it has values of its own.
+
+    A gap takes the nearest value. Contours and point values both come from this array, so they agree.
+    """
+    values = np.asarray(values, dtype=float)
+    sides = ((0, 0), (PAD, PAD))
+    values = np.pad(values, sides, "wrap") if periodic else np.pad(values, sides, constant_values=np.nan)
+    values = np.pad(values, sides[::-1], constant_values=np.nan)
+    known = np.isfinite(values)
+    if known.any():
+        nearest = ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True)
+        values = values[tuple(nearest)]
+    return values, known
+
+
+def bilinear(values: NDArray, row: NDArray, column: NDArray, periodic: bool = False) -> NDArray:
+    """A layer at fractional indices; NaN where none of the four cells around has a value."""
+    filled, known = padded(values, periodic)
+    index = np.nan_to_num(np.array([row, column]) + PAD, nan=-9, posinf=-9, neginf=-9)
+    support = ndimage.map_coordinates(known.astype("float32"), index, order=1)
+    return np.where(support > 1e-6, ndimage.map_coordinates(filled, index, order=1), np.nan)
+
+
+def indices(surface: xr.Dataset | xr.DataArray, lon: NDArray, lat: NDArray) -> tuple[NDArray, NDArray]:
+    """The fractional row and column of each point."""
+    x, y = surface["x"].values, surface["y"].values
+    east, north = project(surface_crs(surface), lon, lat, x.mean())
+    cells = cell_transform(x, y)
+    return (north - y[0]) / cells.e, (east - x[0]) / cells.a
+
+
+def at(surface: xr.Dataset, lon: Any, lat: Any) -> xr.Dataset:
+    """The surface's variables at points."""
+    east, north = _points(lon, lat)
+    row, column = indices(surface, east.values.ravel(), north.values.ravel())
+    periodic = wraps(surface)
+    result = xr.Dataset(attrs=surface.attrs | {"windgrid_kind": "points"})
+    for name, variable in surface.data_vars.items():
+        if not {"x", "y"} <= set(variable.dims):
+            continue
+        grid = variable.transpose(..., "y", "x")
+        layers = grid.values.reshape(-1, *grid.shape[-2:])
+        values = np.array([bilinear(layer, row, column, periodic) for layer in layers])
+        values = values.round() if "flag_values" in grid.attrs else values
+        attrs = {key: value for key, value in grid.attrs.items() if key != "grid_mapping"}
+        result[name] = ((*grid.dims[:-2], *east.dims), values.reshape(grid.shape[:-2] + east.shape), attrs)
+    empty = [v.isnull().all([d for d in v.dims if d not in east.dims]) for v in result.data_vars.values()]
+    if (outside := np.all(empty, axis=0)).any():
+        warn(
+            f"{outside.sum()} of {outside.size} points lie outside the map and get NaN, the first at "
+            f"lon {east.values[outside][0]:g}, lat {north.values[outside][0]:g}."
+        )
+    labels = {name: surface[name].variable for name in ("return_period", "sector") if name in surface.coords}
+    return result.assign_coords(east.coords).assign_coords(labels, lon=east.variable, lat=north.variable)
+
+
+def _points(lon: Any, lat: Any) -> tuple[xr.DataArray, xr.DataArray]:
+    def labelled(values: Any) -> xr.DataArray:
+        if isinstance(values, xr.DataArray):
+            return values.astype(float).reset_coords(drop=True)
+        array = np.asarray(values, dtype=float)
+        return xr.DataArray(array, dims=("point",)[: array.ndim])
+
+    try:
+        east, north = xr.broadcast(*xr.align(labelled(lon), labelled(lat), join="exact"))
+    except (TypeError, ValueError) as error:
+        raise OptionError("lon and lat must be numbers, lists of one length, or DataArrays.") from error
+    if (abs(north) > 90).any() or (abs(east) > 360).any():
+        raise OptionError("at() takes longitude, then latitude, in degrees. Are they swapped, or projected?")
+    return east, north

@@ -1,0 +1,163 @@
+"""What a surface holds, and how to read it back.
+
+The boundary and the station table are attributes of the scalar coordinates ``boundary`` and ``stations``.
+There they follow every variable through selection and NetCDF, while the data variables all stay rasters, as
+rioxarray needs them to be.
+"""
+
+import base64
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyproj
+import shapely
+import xarray as xr
+
+from windgrid.conventions.errors import MapError, OptionError, check_choice
+from windgrid.conventions.provenance import check_format
+from windgrid.maps.boundary import polygonal
+from windgrid.maps.frame import Frame, cell_transform, project_shape
+
+STATION_COLUMNS = [
+    *("station", "name", "lon", "lat", "return_period"),
+    *("estimated", "standard_error", "drawn", "difference"),
+]
+
+# Each level, with the variable that holds its standard error.
+ERRORS = {"return_level": "standard_error", "sector_return_level": "sector_standard_error"}
+
+Surface = xr.Dataset | xr.DataArray
+
+
+def new_surface(frame: Frame, layers: dict[str, xr.DataArray]) -> xr.Dataset:
+    """A surface from ``layers`` whose last dimension runs over the cells inside the frame."""
+    axes = {axis.get("axis"): axis for axis in frame.crs.cs_to_cf()}
+    coords: dict[str, Any] = {
+        "x": ("x", frame.x, axes.get("X", {})),
+        "y": ("y", frame.y, axes.get("Y", {})),
+        "spatial_ref": ((), 0, frame.crs.to_cf() | {"spatial_ref": frame.crs.to_wkt()}),
+    }
+    if frame.boundary is not None:
+        packed = base64.b64encode(shapely.to_wkb(frame.boundary)).decode()
+        about = {"long_name": "outline of the map", "wkb_base64": packed, "wkb_crs": frame.crs.to_wkt()}
+        coords["boundary"] = ((), 0, about)
+    variables = {}
+    for name, layer in layers.items():
+        attrs = layer.attrs | {"grid_mapping": "spatial_ref"}
+        variables[name] = ((*layer.dims[:-1], "y", "x"), frame.spread(layer.values), attrs)
+        coords |= {str(dim): (dim, layer[dim].values, layer[dim].attrs) for dim in layer.dims[:-1]}
+    return xr.Dataset(variables, coords)
+
+
+def check_surface(surface: Surface) -> None:
+    """Refuse anything but a surface."""
+    names = surface.variables if isinstance(surface, xr.Dataset) else surface.coords
+    if not {"x", "y"} <= set(surface.dims) or "spatial_ref" not in names:
+        raise MapError("This needs a surface, with x, y and spatial_ref. Make one with fit.wind.to_map().")
+    if isinstance(surface, xr.Dataset):
+        check_format(surface)
+    for axis in "xy":
+        steps = np.diff(surface[axis].values)
+        if not steps.size or not np.allclose(steps, steps[0], rtol=1e-2, atol=0):
+            raise MapError(f"A surface needs two or more evenly spaced cells along {axis}. Select a slice.")
+
+
+def surface_crs(surface: Surface) -> pyproj.CRS:
+    """The CRS of ``x`` and ``y``."""
+    check_surface(surface)
+    return pyproj.CRS.from_cf(surface["spatial_ref"].attrs)
+
+
+def surface_boundary(surface: Surface) -> shapely.Geometry | None:
+    """The boundary in the surface's CRS, as far as its cells reach; None if the map was made without one."""
+    if "boundary" not in surface.coords:
+        return None
+    attrs, x, y = surface["boundary"].attrs, surface["x"].values, surface["y"].values
+    shape = shapely.from_wkb(base64.b64decode(attrs["wkb_base64"]))
+    crs, cells = surface_crs(surface), cell_transform(x, y)
+    if (stored := pyproj.CRS(attrs["wkb_crs"])) != crs:
+        shape = project_shape(shape, stored, crs, x.mean())
+    if wraps(surface):
+        return shape
+    extent = shapely.box(cells.c, cells.f, cells.c + cells.a * len(x), cells.f + cells.e * len(y))
+    return shape if extent.covers(shape) else polygonal(shape & extent)
+
+
+def wraps(surface: Surface) -> bool:
+    """Whether the columns go once round the globe."""
+    x = surface["x"].values
+    turn = abs(x[-1] - x[0]) / (len(x) - 1) * len(x)
+    return bool(abs(turn - 360) < 1e-3 and surface_crs(surface).is_geographic)
+
+
+def with_stations(surface: xr.Dataset, table: pd.DataFrame) -> xr.Dataset:
+    """``surface`` holding this station table."""
+    text = json.dumps(table.drop(columns="difference", errors="ignore").to_dict("list"))
+    return surface.assign_coords(stations=((), 0, {"long_name": "stations behind the map", "json": text}))
+
+
+def stored_stations(surface: Surface) -> pd.DataFrame:
+    """The station table with ``drawn_error``, the map's standard error at each station."""
+    if "stations" not in surface.coords:
+        return pd.DataFrame(columns=[*STATION_COLUMNS, "drawn_error"])
+    table = pd.DataFrame(json.loads(surface["stations"].attrs["json"]))
+    if "return_period" in surface.coords:
+        table = table[table["return_period"].isin(np.atleast_1d(surface["return_period"]))]
+    return table.assign(difference=table["drawn"] - table["estimated"]).reset_index(drop=True)
+
+
+def station_table(surface: Surface) -> pd.DataFrame:
+    """A row per station and return period; empty for a grid. ``difference`` is drawn less estimated."""
+    return stored_stations(surface)[STATION_COLUMNS]
+
+
+def select_period(array: Any, return_period: float | None) -> Any:
+    """``array`` at one return period: the one asked for, else the only one, else 50 years."""
+    if "return_period" not in array.coords:
+        return array
+    periods = np.atleast_1d(array["return_period"])
+    default = periods[0] if len(periods) == 1 else 50
+    return _pick(array, "return_period", default if return_period is None else return_period, return_period)
+
+
+def _pick(array: Any, dim: str, wanted: Any, given: Any) -> Any:
+    labels = np.atleast_1d(array[dim])
+    number = np.ndim(wanted) == 0 and np.asarray(wanted).dtype.kind in "iuf"
+    found = np.flatnonzero(np.isclose(labels, wanted, rtol=1e-5)) if number else []
+    if not len(found):
+        problem = f"Choose one with {dim}=" if given is None else f"{dim}={given!r} is not here. Choose"
+        raise OptionError(f"{problem} from: {', '.join(f'{label:g}' for label in labels)}.")
+    return array.isel({dim: found[0]}) if dim in array.dims else array
+
+
+def select_layer(
+    surface: Surface,
+    return_period: float | None = None,
+    sector: float | None = None,
+    variable: str | None = None,
+) -> xr.DataArray:
+    """One (y, x) layer, with its return period and sector as scalar coordinates.
+
+    ``variable`` defaults to ``return_level``. With a ``sector``, a level or its error means that sector's.
+    """
+    check_surface(surface)
+    ds = surface if isinstance(surface, xr.Dataset) else surface.to_dataset(name=surface.name or "values")
+    names = [str(name) for name, values in ds.data_vars.items() if {"x", "y"} <= set(values.dims)]
+    name = variable or (names[0] if len(names) == 1 else "return_level")
+    if sector is not None and f"sector_{name}" in names:
+        name = f"sector_{name}"
+    check_choice("variable", name, names)
+    layer = ds[name].assign_coords(spatial_ref=ds["spatial_ref"].variable)
+    if not name.startswith(("sector_", "direction_")) and len(names) > 1:
+        # After .sel(sector=...), the label also clings to the all-direction variables.
+        layer = layer.drop_vars("sector", errors="ignore") if "sector" not in layer.dims else layer
+    if sector is not None and "sector" not in layer.coords:
+        raise OptionError(f"{name} has no sectors. Fit with extremes(sectors=...), or leave out sector=.")
+    if sector is not None or "sector" in layer.dims:
+        layer = _pick(layer, "sector", 0 if sector == 360 else sector, sector)
+    layer = select_period(layer, return_period)
+    if extra := [dim for dim in layer.dims if dim not in ("x", "y")]:
+        raise OptionError(f"{name} also runs along {extra[0]!r}. Choose one with .sel({extra[0]}=...).")
+    return layer.transpose("y", "x")
