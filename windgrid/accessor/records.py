@@ -186,3 +186,102 @@ class RecordMethods(Methods):
         from windgrid.records.site import to_site
 
         return to_site(self._dataset, gust_ratio, category)
+
+    def quality(self, *, radius: float = 200.0) -> pd.DataFrame:
+        """Look for false values in one series or a network. Nothing is changed.
+
+        Parameters
+        ----------
+        radius : float
+            How far away, in km, a station may be and still count as a neighbour.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``station``, ``time``, ``variable``, ``value``, ``check``, ``severity`` and ``detail``, for each
+            value and each check that it fails. The severity is ``reject`` if no weather could explain the
+            value, and ``suspect`` if a local storm could.
+
+        Examples
+        --------
+        >>> time = pd.date_range("2000-01-01", periods=4, freq="h")
+        >>> speed = xr.DataArray([4.0, 50.0, 5.0, 6.0], {"time": time}, attrs={"units": "m/s"})
+        >>> speed.wind.quality()[["value", "check", "severity"]].values.tolist()
+        [[50.0, 'spike', 'reject']]
+        """
+        from windgrid.records.quality import quality
+
+        return quality(self._dataset, radius)
+
+    def clean(self, findings: pd.DataFrame | None = None, *, suspect: bool = False) -> xr.Dataset:
+        """Mask false values. Their time then counts as unobserved.
+
+        Parameters
+        ----------
+        findings : pandas.DataFrame, optional
+            The table from `quality`, perhaps edited. By default the checks are run here.
+        suspect : bool
+            Mask the suspect values as well as the rejected. Some of them may be true local storms.
+
+        Returns
+        -------
+        xarray.Dataset
+            New records, with what was masked in the attribute ``log``.
+        """
+        from windgrid.records.quality import clean
+
+        return clean(self._dataset, findings, suspect)
+
+    def breaks(
+        self,
+        *,
+        false_alarm: float = 0.05,
+        min_change: float = 0.03,
+        reference: Any = None,
+        known: Mapping[str, Any] | None = None,
+        controls: Sequence[str] | None = None,
+        window: float = 10,
+        radius: float = 300.0,
+        seed: int = 0,
+    ) -> pd.DataFrame:
+        """Find steps and gradual changes in each station's gust ratio and in its ratio to its neighbours.
+
+        Parameters
+        ----------
+        false_alarm : float
+            The largest chance that a homogeneous station is given a break.
+        min_change : float
+            A break is listed if it changes means, gusts or their ratio by at least this fraction.
+        reference : year or date, optional
+            The factors bring each record to its state at this time. By default, to its latest state.
+        known : mapping, optional
+            Measure these changes instead of searching: ``{"518": (1975, 1980)}``, written as the ``ramps``
+            of `standardise`.
+        controls : list of str, optional
+            Compare with these stations, instead of the nearest ones within ``radius`` km.
+        window : float
+            Sizes compare up to this many years on each side of the change.
+        seed : int
+            For the simulation that sets the critical values.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each break: ``station``, ``time``, ``settled``, ``test``, ``p_value``,
+            ``gust_ratio_before``, ``gust_ratio_after``, ``speed_change``, ``gust_change`` and ``controls``;
+            then, for `adjust`, ``start``, ``end``, ``taper``, ``speed_factor``, ``gust_factor`` and
+            ``reason``. Any row may be dropped before the table is passed on.
+        """
+        from windgrid.records.breaks import breaks
+
+        return breaks(
+            self._dataset,
+            false_alarm=false_alarm,
+            min_change=min_change,
+            reference=reference,
+            known=known,
+            controls=controls,
+            window=window,
+            radius=radius,
+            seed=seed,
+        )

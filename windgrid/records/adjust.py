@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from windgrid.conventions.errors import OptionError, RecordError
+from windgrid.conventions.errors import OptionError, RecordError, warn
 from windgrid.conventions.provenance import log_entry, stamp, with_log
 from windgrid.records import series
 from windgrid.records.periods import Ramp, decimal_year, decimal_years, moment, within
@@ -25,6 +25,8 @@ def adjust(ds: xr.Dataset, changes: Changes | None, single: Mapping[str, Any]) -
     listed = [single] if changes is None else _listed(changes)
     out = series.as_records(ds)
     entries = [entry for change in listed for entry in _apply(out, change)]
+    if isinstance(changes, pd.DataFrame) and "p_value" in changes:
+        entries += _unsized(out, changes)
     action = f"adjust({len(listed)} change{'' if len(listed) == 1 else 's'})"
     return with_log(stamp(out, ds.attrs, "records", action), entries)
 
@@ -47,11 +49,26 @@ def _listed(changes: Changes) -> list[dict[str, Any]]:
         # The table of breaks also holds its evidence. In any other, a strange column may be a misspelt key.
         evidence = set(changes.columns) - set(KEYS) if "p_value" in changes else set()
         dropped = evidence | {"speed_factor", "gust_factor"}
+        rows = [row for row in rows if "factor" in row or "p_value" not in changes]
         return [{key: value for key, value in row.items() if key not in dropped} for row in rows]
     many = list(changes) if isinstance(changes, Iterable) and not isinstance(changes, Mapping) else [changes]
     if not all(isinstance(change, Mapping) for change in many):
         raise OptionError("changes must be a list of mappings, or a table such as breaks() returns.")
     return [_stated(change) for change in many]  # type: ignore[arg-type]
+
+
+def _unsized(ds: xr.Dataset, breaks: pd.DataFrame) -> list[dict[str, Any]]:
+    """Log and warn of the breaks that had no control to measure them by."""
+    entries = [
+        log_entry("adjust", f"not adjusted, size unknown: {row.get('reason')}", row.get("station", ""), name)
+        for row in map(_stated, breaks.to_dict("records"))
+        for name in series.speeds_in(ds)
+        if f"{name}_factor" not in row and "factor" not in row
+    ]
+    if entries:
+        stations = ", ".join(dict.fromkeys(entry["station"] or "this series" for entry in entries))
+        warn(f"Breaks of unknown size remain at {stations}. Give their factors, or leave out one side.")
+    return entries
 
 
 def _apply(ds: xr.Dataset, change: dict[str, Any]) -> list[dict[str, Any]]:

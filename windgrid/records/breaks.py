@@ -1,0 +1,229 @@
+"""Breaks in station records: when they happened, how large they are, and the factors that undo them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from windgrid.conventions.errors import OptionError, warn
+from windgrid.records import series
+from windgrid.records.changepoints import FEWEST_YEARS, Step, find_steps, misfit
+from windgrid.records.monthly import Monthly, annual_means, monthly_series
+from windgrid.records.network import Network, as_network
+from windgrid.records.periods import decimal_year, moment, ramps_of
+
+COLUMNS = {
+    "station": str,
+    "time": "datetime64[s]",
+    "settled": "datetime64[s]",
+    "test": str,
+    "p_value": float,
+    "gust_ratio_before": float,
+    "gust_ratio_after": float,
+    "speed_change": float,
+    "gust_change": float,
+    "controls": str,
+    "start": "datetime64[s]",
+    "end": "datetime64[s]",
+    "taper": "datetime64[s]",
+    "speed_factor": float,
+    "gust_factor": float,
+    "reason": str,
+}
+RADIUS = 300.0
+NEIGHBOURS = 6
+
+# Months in common that a control needs on each side of a break.
+FEWEST_MONTHS = 18
+
+
+@dataclass(frozen=True)
+class Break:
+    """A change that ``begins`` and ``ends`` at these decimal years, and the test that found it."""
+
+    begins: float
+    ends: float
+    test: str = "known"
+    p_value: float = np.nan
+
+
+def breaks(
+    ds: xr.Dataset,
+    *,
+    false_alarm: float = 0.05,
+    min_change: float = 0.03,
+    reference: Any = None,
+    known: Mapping[str, Any] | None = None,
+    controls: Sequence[str] | None = None,
+    window: float = 10,
+    radius: float = RADIUS,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """One row for each break, found or ``known``."""
+    if not 0.001 <= series.positive("false_alarm", false_alarm) <= 0.5:
+        raise OptionError(f"false_alarm={false_alarm} is a chance for each station, from 0.001 to 0.5.")
+    if min_change != 0 and series.positive("min_change", min_change) >= 1:
+        raise OptionError(f"min_change={min_change} is a fraction, such as 0.03 for 3%.")
+    if series.positive("window", window) < 2:
+        raise OptionError(f"window={window} must be at least 2 years.")
+    anchor = np.inf if reference is None else decimal_year(moment(reference, "reference"))
+    net = as_network(ds, "breaks()")
+    months = monthly_series(net)
+    given = _known(ds, net, known)
+    named = None if controls is None else list(np.flatnonzero(series.at_stations(ds, controls)))
+    series.positive("radius", radius)
+
+    def candidates(station: int) -> list[int]:
+        return [
+            int(other)
+            for other in (net.nearest(station, radius) if named is None else named)
+            if other != station
+        ]
+
+    @cache
+    def found(station: int) -> list[Break]:
+        if station in given:
+            return given[station]
+        evidence = months.evidence(station, neighbours_of(months, station, candidates(station)))
+        annual = {test: annual_means(rows) for test, rows in evidence.items()}
+        if not any(
+            (np.isfinite(rows).sum(1) >= FEWEST_YEARS).sum() > (t != "gust_ratio")
+            for t, rows in annual.items()
+        ):
+            untested.append(net.ids[station])
+        return [_dated(step, evidence[step.test], months) for step in find_steps(annual, false_alarm, seed)]
+
+    rows, untested = [], list[str]()
+    for station in range(len(net.ids)) if known is None else given:
+        for change in found(station):
+            # Controls that the user names are taken at their word; others only between their own breaks.
+            spans = {
+                o: _steady(found(o) if named is None else [], change, window) for o in candidates(station)
+            }
+            own = _steady([other for other in found(station) if other is not change], change, window)
+            row = _sized(months, station, change, own, spans, NEIGHBOURS if named is None else len(spans))
+            sizes = [
+                row["speed_change"],
+                row["gust_change"],
+                row["gust_ratio_after"] / row["gust_ratio_before"] - 1,
+            ]
+            if known is not None or not np.fmax.reduce(np.abs(sizes)) < min_change:
+                row |= {
+                    "station": net.ids[station],
+                    "controls": " ".join(net.ids[o] for o in row["controls"]),
+                }
+                rows.append(row | _adjustment(change, row, anchor))
+    if untested and known is None:
+        warn(
+            f"Not tested for breaks: {', '.join(untested) or 'this series'}. A test needs "
+            f"{FEWEST_YEARS} years of both means and gusts, or as many in common with two neighbours."
+        )
+    return pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
+
+
+def neighbours_of(months: Monthly, station: int, candidates: list[int]) -> list[int]:
+    """The nearest stations, taken until each year of this one has enough of them."""
+    active = np.any(
+        [np.isfinite(annual_means(v[[station, *candidates]])) for v in months.windy.values()], axis=0
+    )
+    chosen, count = [], np.zeros(active.shape[1])
+    for other, years in zip(candidates, active[1:] & active[0], strict=True):
+        if years.sum() >= FEWEST_YEARS and (years & (count < NEIGHBOURS)).any():
+            chosen.append(other)
+            count += years
+    return chosen
+
+
+def _known(ds: xr.Dataset, net: Network, known: Mapping[str, Any] | None) -> dict[int, list[Break]]:
+    if known is None:
+        return {}
+    if not isinstance(known, Mapping):
+        raise OptionError("known= maps station ids to their changes, such as {'518': (1975, 1980)}.")
+    series.at_stations(ds, list(known))
+    ramps = {net.ids.index(str(s)): ramps_of(changes, f"known[{s!r}]") for s, changes in known.items()}
+    return {
+        station: [Break(ramp.begins, ramp.ends) for ramp in changes] for station, changes in ramps.items()
+    }
+
+
+def _dated(step: Step, rows: NDArray, months: Monthly) -> Break:
+    """A step placed to the month, within a year of where the annual series put it."""
+    begins, ends = float(step.first), float(step.settled)
+    if step.first == step.settled:
+        month = np.arange(max(12 * step.first - 36, 0), min(12 * step.first + 36, rows.shape[1]))
+        near = month[(abs(month - 12 * step.first) < 12) & np.isfinite(rows[:, month]).any(0)]
+        begins = ends = min(near, key=lambda m: misfit(rows[:, month], (month >= m) * 1.0).sum()) / 12
+    return Break(months.first_year + begins, months.first_year + ends, step.test, step.p_value)
+
+
+def _steady(others: list[Break], change: Break, window: float) -> tuple[float, float]:
+    """How far a record runs back and on from ``change`` before one of the ``others``, or the window's end."""
+    back = [other.ends for other in others if other.begins <= change.ends]
+    on = [other.begins for other in others if other.ends >= change.begins]
+    return max([change.begins - window, *back]), min([change.ends + window, *on])
+
+
+def _sized(
+    months: Monthly,
+    station: int,
+    change: Break,
+    own: tuple[float, float],
+    spans: dict[int, tuple[float, float]],
+    most: int,
+) -> dict[str, Any]:
+    """Logue's Table II: the ratio of the station's monthly maxima to its controls', after ÷ before − 1."""
+    years = months.years
+
+    def ratios(top: NDArray, bottom: NDArray, span: tuple[float, float]) -> tuple[float, float, float]:
+        """Before and after, and the weight that so many months deserve."""
+        usable = np.isfinite(top + bottom) & (years > max(span[0], own[0])) & (years < min(span[1], own[1]))
+        sides = usable & (years < change.begins), usable & (years > change.ends)
+        if min(side.sum() for side in sides) < FEWEST_MONTHS:
+            return np.nan, np.nan, 0.0
+        before, after = (top[side].sum() / bottom[side].sum() for side in sides)
+        return before, after, 1 / sum(1 / side.sum() for side in sides)
+
+    row: dict[str, Any] = {"speed_change": np.nan, "gust_change": np.nan, "controls": {}}
+    for name, maxima in months.maxima.items():
+        results = {other: ratios(maxima[station], maxima[other], span) for other, span in spans.items()}
+        if used := [other for other, result in results.items() if result[2]][:most]:
+            before, after, weight = np.array([results[other] for other in used]).T
+            row[f"{name}_change"] = np.expm1(np.average(np.log(after / before), weights=weight))
+            row["controls"] |= dict.fromkeys(used)
+    pair = [months.maxima[name][station] for name in ("gust", "speed") if name in months.maxima]
+    levels = ratios(pair[0], pair[1], own) if len(pair) == 2 else (np.nan, np.nan)
+    return row | {"gust_ratio_before": levels[0], "gust_ratio_after": levels[1]}
+
+
+def _adjustment(change: Break, row: dict[str, Any], anchor: float) -> dict[str, Any]:
+    """The change for `adjust` that brings the far side of a break into line with the reference's side."""
+    time, settled = _date(change.begins), _date(change.ends)
+    gradual, earlier = settled > time, (change.begins + change.ends) / 2 <= anchor
+    period = {"end": time - pd.Timedelta(days=1)} if earlier else {"start": settled}
+    if gradual:
+        period["taper"] = settled if earlier else time
+    factors = {
+        f"{name}_factor": (1 + row[f"{name}_change"]) ** (1 if earlier else -1) for name in series.SPEEDS
+    }
+    reason = f"gradual change from {time:%Y-%m} to {settled:%Y-%m}" if gradual else f"break in {time:%Y-%m}"
+    about = {
+        "time": time,
+        "settled": settled,
+        "test": change.test,
+        "p_value": change.p_value,
+        "reason": reason,
+    }
+    return about | period | factors
+
+
+def _date(year: float) -> pd.Timestamp:
+    whole, month = divmod(round(year * 12), 12)
+    if abs(year * 12 - round(year * 12)) < 1e-6:
+        return pd.Timestamp(whole, month + 1, 1)
+    first = pd.Timestamp(int(year), 1, 1)
+    return first + pd.Timedelta(days=round(year % 1 * (365 + first.is_leap_year)))

@@ -1,0 +1,110 @@
+"""Checks that need only one station's own record. Each yields the values it finds fault with.
+
+A true extreme looks much like a fault, and to reject it lowers a design speed. So a value is rejected only
+if no weather could explain it. What a squall or a downburst could explain is no more than suspect.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from windgrid.conventions.units import IMPOSSIBLE_SPEED
+from windgrid.records.network import DAY
+
+HOUR = 3600.0
+
+# m/s above the values on both sides, and the multiple of them: (suspect, reject).
+SPIKE = {"speed": ((10.0, 2.0), (20.0, 3.0)), "gust": ((20.0, 2.0), (40.0, 3.0))}
+
+# m/s above the gust that the mean would usually bring, and the multiple of it: (suspect, reject).
+GUST_EXCESS = ((12.0, 1.6), (40.0, 3.0))
+
+# Rounding to whole m/s can put a gust this far below its mean.
+ROUNDING = 1.0
+
+
+class Found(NamedTuple):
+    """The positions in time of faulty values, whether each is rejected, and why: once, or for each."""
+
+    variable: str
+    check: str
+    index: NDArray
+    reject: NDArray | bool
+    detail: list[str] | str
+
+
+def impossible(name: str, values: NDArray) -> Iterator[Found]:
+    """Negative speeds, speeds beyond any on record, and directions off the compass."""
+    limit = 360.0 if name == "direction" else IMPOSSIBLE_SPEED
+    index = np.flatnonzero((values < 0) | (values > limit))
+    yield Found(name, "impossible", index, True, f"outside 0 to {limit:g}")
+
+
+def spikes(name: str, values: NDArray, seconds: NDArray) -> Iterator[Found]:
+    """A value far above the reports before and after it, both within three hours."""
+    index = np.flatnonzero(~np.isnan(values))
+    x, close = values[index], np.diff(seconds[index]) <= 3 * HOUR
+    beside = np.where(close[:-1] & close[1:], np.maximum(x[:-2], x[2:]), np.nan)
+    suspect, reject = _exceeds(x[1:-1], beside, SPIKE[name])
+    details = [f"at most {value:.1f} m/s just before and after" for value in beside[suspect]]
+    yield Found(name, "spike", index[1:-1][suspect], reject[suspect], details)
+
+
+def outliers(name: str, values: NDArray, daily: NDArray) -> Iterator[Found]:
+    """A value far beyond all the station's storms. A hurricane is one too, so it is only suspect."""
+    days = np.sort(daily[~np.isnan(daily)])
+    if days.size >= 365:
+        storm = days[-max(4, days.size // 365)]  # about the level of one day a year
+        index = np.flatnonzero(values > max(1.75 * storm, 20.0))
+        yield Found(name, "outlier", index, False, f"the station's storms reach about {storm:.1f} m/s")
+
+
+def runs(name: str, values: NDArray, seconds: NDArray) -> Iterator[Found]:
+    """The same value for too long: a stuck sensor, or zeros where there was no measurement."""
+    index = np.flatnonzero(~np.isnan(values))
+    if index.size < 2:
+        return
+    x, gaps = values[index], np.diff(seconds[index])
+    step = np.median(gaps)
+    starts = np.flatnonzero(np.r_[True, (np.diff(x) != 0) | (gaps > max(3 * step, 6 * HOUR))])
+    length = np.diff(np.r_[starts, x.size])
+    duration = seconds[index[starts + length - 1]] - seconds[index[starts]] + step
+    level = x[starts]
+
+    # Coarse units and light winds repeat by chance, so each level is judged by how often it repeats at all.
+    kind = np.unique(level, return_inverse=True)[1]
+    repeats = (np.bincount(kind, length > 1) + 1) / (np.bincount(kind) + 2)
+    log_chance = np.log10(np.bincount(kind))[kind] + (length - 1) * np.log10(repeats.clip(0.25, 0.9))[kind]
+    stuck = (level > 0) & (duration >= 12 * HOUR)
+    calm = level == 0
+    # A calm can outlast a day in hourly means. A day's maximum is hardly ever zero.
+    days = (1, 3) if step >= DAY else (2, 5)
+    for check, suspect, reject in (
+        ("stuck", stuck & (log_chance < -5), (log_chance < -10) & (duration >= DAY)),
+        ("zeros", calm & (duration >= days[0] * DAY), duration >= days[1] * DAY),
+    ):
+        for run in np.flatnonzero(suspect):
+            where = index[starts[run] : starts[run] + length[run]]
+            yield Found(name, check, where, bool(reject[run]), f"a run of {length[run]}")
+
+
+def gusts_against_means(speed: NDArray, gust: NDArray) -> Iterator[Found]:
+    """A gust below its mean, or far above the gust that this station's means usually bring."""
+    below = np.flatnonzero(gust < speed - ROUNDING)
+    blank = gust[below] == 0  # then it is the gust that failed; otherwise either may have
+    yield Found("gust", "gust_below_mean", below, blank, [f"the mean is {v:.1f} m/s" for v in speed[below]])
+    other = below[~blank]
+    yield Found("speed", "gust_below_mean", other, False, [f"the gust is {v:.1f} m/s" for v in gust[other]])
+
+    windy = (speed >= 5) & (gust >= speed)
+    usual = np.median(gust[windy] / speed[windy]) if windy.sum() >= 20 else 1.5
+    suspect, reject = _exceeds(gust, usual * speed, GUST_EXCESS)
+    details = [f"the mean is {value:.1f} m/s" for value in speed[suspect]]
+    # Beside a mean of zero, it is the mean that is more likely to be false.
+    yield Found("gust", "gust_factor", np.flatnonzero(suspect), (reject & (speed > 0))[suspect], details)
+
+
+def _exceeds(values: NDArray, expected: NDArray, limits: tuple[tuple[float, float], ...]) -> list[NDArray]:
+    return [(values > expected + excess) & (values > expected * multiple) for excess, multiple in limits]

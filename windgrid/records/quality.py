@@ -1,0 +1,134 @@
+"""The table of findings, and masking by it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from windgrid.conventions.errors import OptionError
+from windgrid.conventions.provenance import log_entry, stamp, with_log
+from windgrid.records import checks, series
+from windgrid.records.checks import Found
+from windgrid.records.neighbours import unseen_peaks
+from windgrid.records.network import Network, as_network
+
+COLUMNS = ["station", "time", "variable", "value", "check", "severity", "detail"]
+RADIUS = 200.0
+
+# The log names up to this many values of one station, variable and check; of more, it gives the span.
+LISTED = 10
+
+
+def quality(ds: xr.Dataset, radius: float = RADIUS) -> pd.DataFrame:
+    """One row for each value and each check that it fails."""
+    net = as_network(ds, "quality()")
+    parts: dict[str, list] = {name: [] for name in COLUMNS}
+    for station, found in _run_checks(net, series.positive("radius", radius)):
+        row = (
+            net.ids[station],
+            net.time.values[found.index],
+            found.variable,
+            net.values[found.variable][station, found.index],
+            found.check,
+            np.where(found.reject, "reject", "suspect"),
+            np.asarray(found.detail, dtype=str),
+        )
+        for name, column in zip(COLUMNS, row, strict=True):
+            parts[name].append(np.broadcast_to(column, found.index.shape))
+    table = pd.DataFrame({name: np.concatenate(columns) for name, columns in parts.items()})
+    return table.sort_values(["station", "time", "variable", "severity"], ignore_index=True)
+
+
+def _run_checks(net: Network, radius: float) -> Iterator[tuple[int, Found]]:
+    """Each stage sees the records without what the earlier ones rejected, so a fault is blamed once."""
+    values, seconds = {name: array.copy() for name, array in net.values.items()}, net.seconds
+    speeds = [name for name in series.SPEEDS if name in values]
+
+    def record(station: int, findings: Iterator[Found]) -> Iterator[tuple[int, Found]]:
+        for found in list(findings):
+            rejected = found.index[np.broadcast_to(found.reject, found.index.shape)]
+            values[found.variable][station, rejected] = np.nan
+            yield station, found
+
+    for i in range(len(net.ids)):
+        for name in values:
+            yield from record(i, checks.impossible(name, values[name][i]))
+        for name in speeds:
+            yield from record(i, checks.runs(name, values[name][i], seconds))
+            yield from record(i, checks.spikes(name, values[name][i], seconds))
+        if len(speeds) == 2:
+            yield from record(i, checks.gusts_against_means(values["speed"][i], values["gust"][i]))
+    for name in speeds:
+        for i, daily in enumerate(net.daily(values[name])):
+            yield from record(i, checks.outliers(name, values[name][i], daily))
+        yield from unseen_peaks(net, name, values[name], radius)
+
+
+def clean(ds: xr.Dataset, findings: pd.DataFrame | None, suspect: bool) -> xr.Dataset:
+    """Mask the rejected values, and the suspect ones if asked. They then count as unobserved."""
+    out = series.as_records(ds)
+    table = quality(out) if findings is None else _checked(out, findings)
+    kept = table[table["severity"] != "reject"].iloc[: 0 if suspect else None]
+    table = table.drop(kept.index).sort_values("severity", kind="stable")
+    table = table.drop_duplicates(["station", "time", "variable"])
+    for name, rows in table.groupby("variable"):
+        series.leave_out(out, str(name), _positions(out, rows))
+
+    entries = []
+    for (station, name, check), rows in table.sort_values("time").groupby(["station", "variable", "check"]):
+        when = rows["time"].dt.strftime("%Y-%m-%d %H:%M").str.removesuffix(" 00:00")
+        if len(rows) > LISTED:
+            span = f"from {when.iloc[0]} to {when.iloc[-1]}"
+            what = f"masked ({check}) {span}, the largest {rows['value'].max():.1f}"
+            entries.append(log_entry("clean", what, station, name, len(rows)))
+            continue
+        for time, value, severity in zip(when, rows["value"], rows["severity"], strict=True):
+            entries.append(
+                log_entry("clean", f"masked {value:.1f} on {time} ({check}, {severity})", station, name, 1)
+            )
+    if len(kept):
+        values = len(kept.drop_duplicates(["station", "time", "variable"]))
+        entries.append(log_entry("clean", f"{values} suspect values kept: see quality()"))
+    return with_log(stamp(out, ds.attrs, "records", f"clean(suspect={suspect})"), entries)
+
+
+def _checked(ds: xr.Dataset, findings: pd.DataFrame) -> pd.DataFrame:
+    """A user's table of findings, perhaps edited or read back from a file."""
+    needed = ["station", "time", "variable", "severity"]
+    if not isinstance(findings, pd.DataFrame) or set(needed) - set(findings):
+        raise OptionError(f"findings must be a table like quality()'s, with the columns {', '.join(needed)}.")
+    table = pd.DataFrame({"check": "listed", "value": np.nan}, index=range(len(findings)))
+    table = table.assign(**{name: findings[name].to_numpy() for name in COLUMNS if name in findings})
+    variables = [name for name in (*series.SPEEDS, "direction", "speed_std") if name in ds]
+    for column, allowed in (("severity", ["reject", "suspect"]), ("variable", variables)):
+        if strange := set(table[column]) - set(allowed):
+            raise OptionError(
+                f"findings has the {column} {strange.pop()!r}. Use one of {', '.join(allowed)}."
+            )
+    try:
+        time = pd.to_datetime(table["time"], format="ISO8601", utc=True).dt.tz_localize(None)
+    except ValueError:
+        raise OptionError("findings has a time that is not a date such as '1995-10-24'.") from None
+    return table.assign(
+        station=table["station"].fillna("").astype(str), time=time, check=table["check"].fillna("listed")
+    )
+
+
+def _positions(ds: xr.Dataset, rows: pd.DataFrame) -> xr.DataArray:
+    ids = series.station_ids(ds) or [str(i) for i in range(ds.sizes.get("station", 0))] or [""]
+    station = pd.Index(ids).get_indexer(rows["station"])
+    time = ds.indexes["time"].get_indexer(rows["time"]) if "time" in ds.dims else np.full(len(rows), -1)
+    if (lost := (station < 0) | (time < 0)).any():
+        row = rows[lost].iloc[0]
+        raise OptionError(
+            f"The records have no station {row['station']!r} at {row['time']}. "
+            "Use the findings of these same records."
+        )
+    mask = np.zeros((len(ids), ds.sizes["time"]), dtype=bool)
+    mask[station, time] = True
+    return (
+        xr.DataArray(mask, dims=("station", "time"))
+        if "station" in ds.dims
+        else xr.DataArray(mask[0], dims="time")
+    )
