@@ -10,6 +10,7 @@ from windgrid.accessor.base import Methods
 
 if TYPE_CHECKING:
     import geopandas as gpd
+    import pandas as pd
 
 
 class SurfaceMethods(Methods):
@@ -99,6 +100,47 @@ class SurfaceMethods(Methods):
             mask=mask,
         )
 
+    def cross_validate(
+        self,
+        boundary: Any = None,
+        *,
+        return_period: float | None = None,
+        method: str = "kriging",
+        smoothing: float = 1.0,
+        covariates: Any = None,
+        block_size: float | None = None,
+    ) -> "pd.DataFrame":
+        """Predict each station from the others.
+
+        Parameters
+        ----------
+        boundary, method, smoothing, covariates
+            As for `to_map`. The boundary matters only to the covariate ``"coast"``.
+        return_period : float, optional
+            By default the only one, or else 50 years.
+        block_size : float, optional
+            Leave out together all the stations in a square of this side, in km.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``station``; its ``estimated`` level; the level ``drawn`` there with every station in; their
+            ``difference`` (drawn less estimated); the level ``predicted`` without it; and ``z``, estimated
+            less predicted in standard deviations. ``attrs["parameters"]`` is ``"refitted"`` if each fold
+            estimated the kriging parameters afresh, as it does up to 80 stations, and else ``"held"``.
+        """
+        from windgrid.maps.validation import cross_validate
+
+        return cross_validate(
+            self._surface,
+            boundary,
+            return_period=return_period,
+            method=method,
+            smoothing=smoothing,
+            covariates=covariates,
+            block_size=block_size,
+        )
+
     def isotachs(
         self,
         interval: float | None = None,
@@ -154,6 +196,65 @@ class SurfaceMethods(Methods):
         from windgrid.maps.surface import select_layer
 
         return bands(select_layer(self._surface, return_period, sector, variable), interval, levels)
+
+    def zones(
+        self,
+        polygons: Any = None,
+        *,
+        statistic: str | float = "max",
+        step: float | None = None,
+        min_area: float | None = None,
+        return_period: float | None = None,
+        sector: float | None = None,
+        variable: str | None = None,
+    ) -> "gpd.GeoDataFrame":
+        """One design value per district, or, without ``polygons``, wind zones that follow the isotachs.
+
+        Parameters
+        ----------
+        polygons : path, GeoDataFrame or shapely geometry, optional
+            The districts.
+        statistic : "max", "mean" or float
+            What stands for a district. A number from 0 to 1 is a quantile by area.
+        step : float, optional
+            Design values are rounded up to a multiple of this. By default districts are not rounded, and
+            zones take the default interval of `bands`.
+        min_area : float, optional
+            For zones: the smallest piece, in km², that is not a whole island. By default 0.5% of the map.
+            Slivers are removed only by raising values.
+        return_period, sector, variable
+            As for `isotachs`.
+
+        Returns
+        -------
+        geopandas.GeoDataFrame
+            The districts, in their own CRS, with ``value``, ``design_value`` and ``coverage`` (the share
+            that is on the map). Or a row per ``zone``, numbered from 1, with its ``design_value``.
+        """
+        from windgrid.maps.surface import select_layer
+        from windgrid.maps.zones import zones
+
+        layer = select_layer(self._surface, return_period, sector, variable)
+        return zones(layer, polygons, statistic, step, min_area)
+
+    def upper_bound(self, confidence: float = 0.95) -> xr.Dataset:
+        """The surface of levels that the truth stays below, at each place, with this confidence.
+
+        The bound is one-sided: at 0.95 it is ``return_level + 1.645 * standard_error``. It keeps the name
+        ``return_level``, with the attribute ``upper_bound``.
+        """
+        from windgrid.maps.derived import upper_bound
+
+        return upper_bound(self._surface, confidence)
+
+    def velocity_pressure(self, density: float = 1.25) -> xr.Dataset:
+        """The surface of velocity pressure, q = ρV²/2 in Pa, for air of ``density`` kg/m³.
+
+        The pressure keeps the name ``return_level``. Standard errors and the station table are converted too.
+        """
+        from windgrid.maps.derived import velocity_pressure
+
+        return velocity_pressure(self._surface, density)
 
     def at(self, lon: ArrayLike, lat: ArrayLike) -> xr.Dataset:
         """The surface's values at points, bilinear between cells.

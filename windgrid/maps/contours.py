@@ -43,7 +43,7 @@ def bands(layer: xr.DataArray, interval: float | None = None, levels: Levels = N
     edges = contour_levels(layer, interval, levels)
     low, high = _value_range(layer)
     # Values beyond the user's levels get a band of their own, so that no part of the map is lost.
-    edges = np.r_[[low] * (low < edges[0]), edges, [high] * (high > edges[-1])]
+    edges = np.unique([min(low, edges[0]), *edges, max(high, edges[-1])])
     edges = np.repeat(edges, 2) if len(edges) == 1 else edges
     cuts = np.r_[edges[0] - 1, edges[1:-1], edges[-1] + 1]
     shapes = []

@@ -69,7 +69,9 @@ def at(surface: xr.Dataset, lon: Any, lat: Any) -> xr.Dataset:
             f"lon {east.values[outside][0]:g}, lat {north.values[outside][0]:g}."
         )
     labels = {name: surface[name].variable for name in ("return_period", "sector") if name in surface.coords}
-    return result.assign_coords(east.coords).assign_coords(labels, lon=east.variable, lat=north.variable)
+    return result.assign_coords(east.coords).assign_coords(
+        labels | {"lon": east.variable, "lat": north.variable}
+    )
 
 
 def _points(lon: Any, lat: Any) -> tuple[xr.DataArray, xr.DataArray]:
