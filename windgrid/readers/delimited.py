@@ -198,7 +198,7 @@ class Table:
                 f"line {row + self._first_line} of {self.label} is no full row: left out", look=not remark
             )
             return [""] * width
-        if len(cells) < width:
+        if len(cells) < width and not remark:
             self.notes.add(f"short line in {self.label}: its last cells are taken as empty")
         return (cells + [""] * width)[:width]
 

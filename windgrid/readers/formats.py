@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from windgrid.readers.delimited import Header
-from windgrid.readers.publishers import met_eireann
+from windgrid.readers.publishers import dwd, ghcnh, iowa, isd, knmi, met_eireann, midas, ndbc
 from windgrid.readers.series import Request, Series
 from windgrid.readers.sources import Source
 
@@ -22,4 +22,12 @@ class Format(NamedTuple):
 
 FORMATS = {
     "met_eireann": Format(met_eireann.recognise, met_eireann.read, "met_eireann", met_eireann.CREDIT),
+    "knmi": Format(knmi.recognise, knmi.read, "knmi", knmi.CREDIT),
+    "dwd": Format(dwd.recognise, dwd.read, "dwd", dwd.CREDIT, dwd.describes),
+    "isd": Format(isd.recognise, isd.read, "isd", isd.CREDIT),
+    "isd_lite": Format(isd.recognise_lite, isd.read_lite, "isd", isd.CREDIT),
+    "ghcnh": Format(ghcnh.recognise, ghcnh.read, "ghcnh", ghcnh.CREDIT),
+    "ndbc": Format(ndbc.recognise, ndbc.read, "ndbc", ndbc.CREDIT),
+    "midas": Format(midas.recognise, midas.read, "midas", midas.CREDIT),
+    "iowa": Format(iowa.recognise, iowa.read, "iowa", iowa.CREDIT),
 }

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from windgrid.conventions.errors import ReadError, UnitError
 from windgrid.conventions.units import pressure_factor, speed_factor
 from windgrid.readers.delimited import Header, Table, by_value, groups, headers, split, to_number
 from windgrid.readers.headings import SITE, VARIABLES, guess, name_and_unit, named
-from windgrid.readers.merge import HEIGHT
-from windgrid.readers.publishers.shared import Values, with_wind
-from windgrid.readers.series import WINDS, NoWindError, Request, Series, UnrecognisedError
+from windgrid.readers.publishers.shared import Values, last_site, per_station, with_wind
+from windgrid.readers.series import HEIGHT, WINDS, NoWindError, Request, Series, UnrecognisedError
 from windgrid.readers.sites import loose, metres
 from windgrid.readers.sources import Source
 from windgrid.readers.table_times import TableTimes, time_columns
@@ -225,37 +225,24 @@ def _long(table: Table, when: list[int], columns: dict[str, int], request: Reque
     windy = with_wind(raw)
     clock = TableTimes(table, when, windy, request)
 
-    ids = groups(table.text(columns.get("station")))
-    for station, rows in ids:
-        if not station and "station" in columns:
-            if (nameless := rows[windy[rows] & ~np.isnat(clock.time[rows])]).size:
-                raise ReadError(
-                    f"{table.where(nameless[0])}: the row has wind but no station. Fill in its station."
-                )
-            request.notes.add(
-                f"row with no station and no date left out of {table.label}",
-                count=windy[rows].sum(),
-                look=True,
-            )
-            continue
-        if np.isnat(clock.time[rows]).all() and not windy[rows].any():
-            continue
-        station = station or table.header.source.stem
-        values = {name: column[rows] for name, column in raw.items()}
+    whole = Series("", table.label, clock.time, raw)
+    ids = (
+        table.text(columns["station"])
+        if "station" in columns
+        else pa.repeat(table.header.source.stem, windy.size)
+    )
+    heights = places.pop("height", None)
+    for series, rows in per_station(whole, ids, table.where):
         for name, factor in factors.items():
-            values[name] = _speeds(values[name], factor[rows], station, name, request)
-        time, period = clock.of(rows, station)
-        if "height" in places:
-            values[HEIGHT] = _heights(table, rows, time, places["height"][rows])
-        newest_last = rows[np.argsort(time.view(np.int64), kind="stable")]
-        site = {n: _last(column[newest_last]) for n, column in places.items() if n != "height"}
-        site["name"] = next(filter(None, table.text(columns.get("name")).take(rows).unique().to_pylist()), "")
-        maxima = tuple(n for n in WINDS if n in columns and _are_maxima(names[columns[n]], n, period))
-        yield Series(station, table.label, time, values, maxima=maxima, period=period, site=site)
-
-
-def _last(values: NDArray) -> float:
-    return float(np.r_[np.nan, values[~np.isnan(values)]][-1])
+            series.values[name] = _speeds(series.values[name], factor[rows], series.station, name, request)
+        series.time, series.period = clock.of(rows, series.station)
+        if heights is not None:
+            series.values[HEIGHT] = _heights(table, rows, series.time, heights[rows])
+        series.site = last_site(places, table.text(columns.get("name")), rows, clock.time)
+        series.maxima = tuple(
+            n for n in WINDS if n in raw and _are_maxima(names[columns[n]], n, series.period)
+        )
+        yield series
 
 
 def _heights(table: Table, rows: NDArray, time: NDArray, heights: NDArray) -> NDArray:

@@ -11,9 +11,7 @@ from numpy.typing import NDArray
 from windgrid.conventions.errors import UnitError
 from windgrid.conventions.units import SPEED_UNITS, duration_label
 from windgrid.readers.axis import Axis, choose_axis, distinct, period_end, steady_steps
-from windgrid.readers.series import WINDS, Notes, Series
-
-HEIGHT = "anemometer_height"
+from windgrid.readers.series import HEIGHT, WINDS, Notes, Series
 
 ATTRIBUTES: dict[str, dict[str, Any]] = {
     "speed": {"standard_name": "wind_speed", "long_name": "mean wind speed", "units": SPEED_UNITS},
@@ -120,15 +118,27 @@ def _note_steps(station: str, parts: list[Series], notes: Notes) -> None:
         notes.add(f"sampling step changes {', '.join(changes[:4])}{more}", station, look=True)
 
 
+def _long_period_ends(series: Series) -> NDArray[np.datetime64] | None:
+    """The last second that each row covers, if the rows are for months, weeks or the like."""
+    if series.period == "M":
+        return period_end(series, series.time)
+    gaps = np.diff(distinct(series.time)) if series.period == "D" else np.array([])
+    if gaps.size > 10 and gaps.min() > np.timedelta64(1, "D") and (gaps == gaps.min()).mean() > 0.8:
+        return series.time + gaps.min() - 1
+    return None
+
+
 def _watched(parts: list[Series], axis: Axis) -> list[tuple[str, NDArray[np.int64]]]:
     """The steps in which a station was watched for a variable, although they may hold no value of it."""
     watched = []
     for series in parts:
-        if series.period == "M" and axis.unit == "s":
-            for name in filter(series.has, series.maxima):
-                starts = series.time[~np.isnan(series.values[name])]
-                ends = axis.cell(period_end(series, starts)) + 1
-                watched.append((name, np.concatenate(list(map(np.arange, axis.cell(starts), ends)))))
+        ends = _long_period_ends(series) if axis.unit == "s" else None
+        if ends is None:
+            continue
+        for name in filter(series.has, series.maxima):
+            valid = ~np.isnan(series.values[name])
+            first, last = axis.cell(series.time[valid]), axis.cell(ends[valid]).clip(max=axis.size - 1)
+            watched.append((name, np.concatenate(list(map(np.arange, first, last + 1)))))
     sparse = [series for series in parts if series.sparse_gusts]
     gusts = [series.time[~np.isnan(series.values["gust"])] for series in sparse if series.has("gust")]
     if gusts:

@@ -13,6 +13,7 @@ from windgrid.conventions.provenance import log_entry
 from windgrid.conventions.units import IMPOSSIBLE_SPEED
 
 WINDS = ("speed", "gust")
+HEIGHT = "anemometer_height"
 MINUTE, HOUR, DAY = 60, 3600, 86400
 
 # From a station 5 km up to beyond the highest sea-level pressure on record, in hPa.
@@ -48,6 +49,8 @@ class Series:
     # Any of name, lon, lat, elevation and height.
     site: dict[str, Any] = field(default_factory=dict)
     publisher: str = "table"
+    # The averaging times are the publisher's usual ones, which the user may know better than.
+    presumed: bool = False
 
     def has(self, variable: str) -> bool:
         """Whether there is any value of ``variable``."""
@@ -102,7 +105,6 @@ class Request:
     units: Mapping[str, str] = field(default_factory=dict)
     known_stations: frozenset[str] = frozenset()
     variable: str | None = None
-    averaging_given: bool = False
     timezone: str | None = None
     stamps: str | None = None
     dayfirst: bool | None = None

@@ -12,8 +12,7 @@ import xarray as xr
 from windgrid.conventions.errors import OptionError, ReadError
 from windgrid.readers.delimited import Header, Table, headers, key
 from windgrid.readers.headings import SITE, guess, named
-from windgrid.readers.merge import HEIGHT
-from windgrid.readers.series import WINDS, Notes, Request, Series
+from windgrid.readers.series import HEIGHT, WINDS, Notes, Request, Series
 from windgrid.readers.sources import Source, open_sources
 
 Sites = dict[str, dict[str, Any]]

@@ -95,7 +95,6 @@ def read_stations(
         columns=_checked_columns(columns),
         units=_checked_units(units),
         variable=variable,
-        averaging_given=averaging_time is not None,
         timezone=timezone,
         stamps=stamps,
         dayfirst=dayfirst,
@@ -271,6 +270,9 @@ def _state_averaging(network: list[Series], given: Duration | Mapping[str, Durat
     for name, duration in given.items():
         check_choice("a key of averaging_time", name, WINDS)
         length = seconds(duration, "averaging_time")
+        for series in network:
+            if series.presumed:
+                series.averaging[name] = length
         found = {series.averaging.setdefault(name, length) for series in network if series.has(name)}
         if found and length not in found:
             raise OptionError(

@@ -135,8 +135,9 @@ class TableTimes:
         unzoned = needed & np.isnan(self.offset) & ~np.isnat(self.time)
         if found := re.search(r"(?i)(utc|gmt) ?([+-]\d\d?(:?\d\d)?)", headings):
             return found[2]
-        clocked = (self.time[unzoned].view(np.int64) % DAY).any()
-        if clocked and (found := re.search(rf"(?i)(?<![a-z])({_ZONES})(?![a-z])", headings)):
+        if not _midnights(self.time[unzoned]) and (
+            found := re.search(rf"(?i)(?<![a-z])({_ZONES})(?![a-z])", headings)
+        ):
             raise ReadError(
                 f"{self.table.label} has times in {found[0]!r}, which does not fix their offset from UTC. "
                 "Give "
@@ -151,18 +152,28 @@ class TableTimes:
     def of(self, rows: NDArray[np.intp], station: str) -> tuple[times.Times, Period]:
         """One station's rows in UTC, and the calendar period that each covers if it is a day or more."""
         time, offset = self.time[rows], self.offset[rows]
-        dated = distinct(time[~np.isnat(time)])
         if self.annual:
             return time, "Y"
+        dates = distinct(time[~np.isnat(time)])
         # A date with no time of day is that calendar day, in whatever zone.
-        if dated.size and not (dated.view(np.int64) % DAY).any():
-            time = time - np.timedelta64(DAY * self.ending, "s")
-            months = dated.astype("datetime64[M]")
-            edges = (dated == months).all() or (dated + DAY == months + 1).all()
-            if dated.size > 2 and edges and np.median(np.diff(months).astype(int)) == 1:
-                return time.astype("datetime64[M]").astype("datetime64[s]"), "M"
-            return time, "D"
-        zoned = ~np.isnan(offset)
+        if _midnights(dates) and (dates.size > 2 or _midnights(self.time)):
+            period = _period(dates)
+            return (time - np.timedelta64(DAY * self.ending, "s")).astype(f"datetime64[{period}]"), period
         local = times.to_utc(time, self.zone, self.request, station)
-        time = np.where(zoned, time - np.nan_to_num(offset).astype("timedelta64[s]"), local)
+        time = np.where(np.isnan(offset), local, time - np.nan_to_num(offset).astype("timedelta64[s]"))
         return time - np.timedelta64(min(usual_step(time), DAY) if self.ending else 0, "s"), None
+
+
+def _midnights(time: times.Times) -> bool:
+    return not (time[~np.isnat(time)].view(np.int64) % DAY).any()
+
+
+def _period(dates: times.Times) -> Period:
+    """Whether dates stand for days, or for months or years: each at the same place in its own."""
+    for unit in ("Y", "M"):
+        periods = dates.astype(f"datetime64[{unit}]")
+        if dates.size > 2 and np.median(np.diff(periods).astype(int)) == 1:
+            since, until = dates - periods, periods + 1 - dates
+            if np.ptp(since) == 0 or np.ptp(until) == 0:
+                return unit
+    return "D"

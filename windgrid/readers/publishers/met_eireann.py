@@ -7,7 +7,7 @@ import numpy as np
 from windgrid.conventions.errors import ReadError
 from windgrid.conventions.units import KNOT, speed_factor
 from windgrid.readers.delimited import Header, Table, headers
-from windgrid.readers.publishers.shared import apply_flags, numbered_times, stamped_times, stated
+from windgrid.readers.publishers.shared import apply_flags, numbered_times, stamped_times
 from windgrid.readers.series import HOUR, Request, Series
 from windgrid.readers.sources import Source
 
@@ -53,11 +53,17 @@ def read(header: Header, request: Request) -> list[Series]:
     name = re.search(r'(?i)station name:[ \t]*([^\n"]*)', header.preamble)
     series.site = {
         "name": name[1].strip(" \t,;|") if name else "",
-        "lon": stated(header, "longitude:"),
-        "lat": stated(header, "latitude:"),
-        "elevation": stated(header, "station height:"),
+        "lon": _stated(header, "longitude:"),
+        "lat": _stated(header, "latitude:"),
+        "elevation": _stated(header, "station height:"),
     }
     return [series]
+
+
+def _stated(header: Header, label: str) -> float:
+    """The number that follows ``label`` above the table, or NaN."""
+    found = re.search(rf'{label}[\s",;|]*(-?\d+(?:[.,]\d+)?)', header.preamble, re.IGNORECASE)
+    return float(found[1].replace(",", ".")) if found else np.nan
 
 
 def _speeds(table: Table, column: str | None) -> np.ndarray:
@@ -99,6 +105,4 @@ def _hourly(header: Header, station: str, request: Request) -> Series:
     for name, column in flags.items():
         flag = table.numbers(column)
         apply_flags(values, name, flag == _DEFECTIVE, flag == _PARTLY_DEFECTIVE, station, request)
-    # North is written 360.
-    values["direction"][values["direction"] == 0] = np.nan
     return Series(station, table.label, time, values, {"speed": float(HOUR)}, step=HOUR)

@@ -1,16 +1,17 @@
-"""Steps that several publishers' readers take."""
+"""Steps that several readers take."""
 
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from windgrid.conventions.errors import ReadError
 from windgrid.readers import times
-from windgrid.readers.delimited import Header, Table
-from windgrid.readers.series import HOUR, MINUTE, WINDS, Request
+from windgrid.readers.delimited import Table, groups
+from windgrid.readers.series import HOUR, MINUTE, WINDS, Request, Series
 
 Values = dict[str, NDArray]
 
@@ -28,13 +29,13 @@ def stamped_times(table: Table, column: str, values: Values, request: Request) -
 
 
 def numbered_times(
-    table: Table, columns: Sequence[str | int], values: Values, request: Request
+    table: Table, columns: Sequence[str | int], values: Values, request: Request, century: int = 0
 ) -> times.Times:
     """The times in columns of year, month, day, hour, minute and second, as far as those go."""
     words = times.month_words(table.text(columns[1])) if len(columns) > 1 else None
     parts = [table.numbers(column, words=words if i == 1 else None) for i, column in enumerate(columns)]
     seconds = sum(part * unit for part, unit in zip(parts[3:], (HOUR, MINUTE, 1), strict=False))
-    year = times.full_years(parts[0], request, table.label)
+    year = times.full_years(parts[0] + century * (parts[0] < 100), request, table.label)
     month, day = (*parts[1:3], 1, 1)[:2]
     time = times.from_parts(year, month, day, seconds)
     wrong = np.flatnonzero(np.isnat(time) & with_wind(values) & ~np.isnan(parts).any(axis=0))
@@ -47,10 +48,28 @@ def numbered_times(
     return time
 
 
-def stated(header: Header, label: str) -> float:
-    """The number that follows ``label`` above the table, or NaN."""
-    found = re.search(rf'{label}[\s",;|]*(-?\d+(?:[.,]\d+)?)', header.preamble, re.IGNORECASE)
-    return float(found[1].replace(",", ".")) if found else np.nan
+def per_station(
+    whole: Series, ids: pa.Array, where: times.Where
+) -> Iterator[tuple[Series, NDArray[np.intp]]]:
+    """The series of each station in a file, with its rows. Titles and totals among the ids give none."""
+    windy, dated = whole.windy(), ~np.isnat(whole.time)
+    for station, rows in groups(ids):
+        if not station and windy[rows].any():
+            raise ReadError(f"{where(rows[windy[rows]][0])}: the row has wind but no station. Fill it in.")
+        if station and (dated[rows] | windy[rows]).any():
+            values = {name: column[rows] for name, column in whole.values.items()}
+            own = replace(whole, station=station, time=whole.time[rows], values=values)
+            own.averaging = dict(whole.averaging)
+            yield own, rows
+
+
+def last_site(columns: Values, names: pa.Array, rows: NDArray[np.intp], time: times.Times) -> dict[str, Any]:
+    """A station's name, and the latest value in each of ``columns``."""
+    rows = rows[np.argsort(time[rows].view(np.int64), kind="stable")]
+    site = {
+        name: np.r_[np.nan, column[rows][~np.isnan(column[rows])]][-1] for name, column in columns.items()
+    }
+    return site | {"name": next(filter(None, names.take(rows[::-1]).unique().to_pylist()), "")}
 
 
 def apply_flags(

@@ -1,0 +1,74 @@
+"""METAR reports as the Iowa Environmental Mesonet exports them."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from windgrid.conventions.errors import ReadError
+from windgrid.conventions.units import speed_factor
+from windgrid.readers import times
+from windgrid.readers.delimited import Header, Table, find_header
+from windgrid.readers.publishers import reports
+from windgrid.readers.publishers.shared import last_site, per_station, stamped_times
+from windgrid.readers.series import DAY, HOUR, MINUTE, Request, Series
+from windgrid.readers.sources import Source
+
+CREDIT = ("Source: Iowa Environmental Mesonet, Iowa State University",)
+
+# Each speed can be exported in knots or in miles per hour.
+_SPEEDS = {
+    "speed": ("sknt", "sped"),
+    "gust": ("gust", "gust_mph"),
+    "peak": ("peak_wind_gust", "peak_wind_gust_mph"),
+}
+_PLACES = ("lon", "lat", "elevation")
+
+
+def recognise(source: Source) -> Header | None:
+    """The header, known by its first two columns and any of the Mesonet's own abbreviations."""
+    header = find_header(source, "valid", "station")
+    own = ("sknt", "sped", "drct", "tmpf", "tmpc", "metar", "peak_wind_gust")
+    return header if header and header.first(*own) else None
+
+
+def read(header: Header, request: Request) -> list[Series]:
+    """The stations of an export."""
+    wanted = ["station", "valid", "drct", "mslp", "metar", "peak_wind_drct", "peak_wind_time", *_PLACES]
+    table = Table(header, [*wanted, *(header.first(*pair) for pair in _SPEEDS.values())], request.notes)
+    values = {
+        ours: table.numbers(header.first(knots, mph)) * speed_factor("kt" if header.has(knots) else "mph")
+        for ours, (knots, mph) in _SPEEDS.items()
+    }
+    peak = values.pop("peak")
+    values |= {"direction": table.numbers("drct", (0,)), "pressure": table.numbers("mslp")}
+    time = stamped_times(table, "valid", values, request)
+    peak_time = stamped_times(table, "peak_wind_time", {"gust": peak}, request)
+    peak_time, peak_direction = (
+        np.where(np.isnat(peak_time), time, peak_time),
+        table.numbers("peak_wind_drct"),
+    )
+    site = {name: table.numbers(name) for name in _PLACES}
+    reported = _reported_clock(table)
+
+    found = []
+    whole = Series("", table.label, time, values, step=HOUR, sparse_gusts=True)
+    for series, rows in per_station(whole, table.text("station"), table.where):
+        series.site = last_site(site, table.text(None), rows, time)
+        series.time = times.to_utc(series.time, request.timezone or "UTC", request, series.station)
+        off = np.abs(series.time.view(np.int64) % DAY - reported[rows])
+        if (off > 0).sum() > max(2, (off == 0).sum() / 4):
+            raise ReadError(
+                f"{table.where(rows[(off > 0).argmax()])}: 'valid' is not in {request.timezone or 'UTC'}, "
+                "going by "
+                "the METAR's own time. Give the zone that was chosen for the export, like "
+                "timezone='America/Chicago'."
+            )
+        moved = peak_time[rows] + (series.time - time[rows])
+        reports.add_peaks(series, moved, peak[rows], peak_direction[rows], request)
+        found.append(series)
+    return found
+
+
+def _reported_clock(table: Table) -> NDArray[np.float64]:
+    """The UTC time of day in each METAR, in seconds. An export may be in any zone, and does not say which."""
+    clock = reports.captured(table.text("metar"), r"\b\d\d(?P<hour>\d\d)(?P<minute>\d\d)Z\b")
+    return reports.digits(clock["hour"]) * HOUR + reports.digits(clock["minute"]) * MINUTE

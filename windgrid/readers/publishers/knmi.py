@@ -1,0 +1,64 @@
+"""KNMI's hourly (uurgeg) and daily (etmgeg) files, and the exports of its download service."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from windgrid.readers.delimited import Header, Table, find_header
+from windgrid.readers.publishers.shared import per_station, stamped_times
+from windgrid.readers.series import DAY, HOUR, Request, Series
+from windgrid.readers.sources import Source
+
+CREDIT = ("Source: Royal Netherlands Meteorological Institute (KNMI)",)
+
+# A calm or variable wind.
+_NO_DIRECTION = (0, 990)
+
+
+def recognise(source: Source) -> Header | None:
+    """The header, known by its first two columns together with a wind column or the preamble."""
+    header = find_header(source, "stn", "yyyymmdd")
+    return (
+        header
+        if header and (header.first("fh", "ff", "fx", "fhx", "fxx") or "KNMI" in header.preamble)
+        else None
+    )
+
+
+def read(header: Header, request: Request) -> list[Series]:
+    """The stations of a file. Speeds and pressures are in tenths."""
+    hour = header.first("hh", "h")
+    speed, gust = (header.first("fh", "ff"), "fx") if hour else ("fhx", "fxx")
+    table = Table(header, ["stn", "yyyymmdd", hour, speed, gust, "dd", "p"], request.notes)
+    values = {"speed": table.numbers(speed) / 10, "gust": table.numbers(gust) / 10}
+    time = stamped_times(table, "yyyymmdd", values, request)
+    whole = Series("", table.label, time, values, {"speed": 600.0 if speed == "ff" else HOUR, "gust": 3.0})
+    if hour:
+        values |= {"direction": table.numbers("dd", _NO_DIRECTION), "pressure": table.numbers("p") / 10}
+        # Hour 5 runs from 04:00 to 05:00 UTC.
+        start = (table.numbers(hour) - 1) * HOUR
+        whole.time = time + np.where((start >= 0) & (start < DAY), start, np.nan).astype("timedelta64[s]")
+        whole.maxima, whole.step = ("gust",), HOUR
+    else:
+        whole.maxima, whole.period = ("speed", "gust"), "D"
+    sites = _sites(header.preamble)
+    found = [series for series, _ in per_station(whole, table.text("stn"), table.where)]
+    for series in found:
+        series.site = sites.get(series.station, {})
+    return found
+
+
+def _sites(preamble: str) -> dict[str, dict[str, Any]]:
+    """The list of stations above an export: number, longitude, latitude, altitude and name."""
+    number = r"[ \t]+(-?\d+\.\d+)"
+    lines = re.findall(rf'(?m)^"?#?[ \t]*(\d{{3}}):?{number * 3}[ \t]+([^\n"]*)', preamble)
+    return {
+        station: {
+            "lon": float(lon),
+            "lat": float(lat),
+            "elevation": float(altitude),
+            "name": name.strip(" \t,;"),
+        }
+        for station, lon, lat, altitude, name in lines
+    }

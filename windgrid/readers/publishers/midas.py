@@ -1,0 +1,74 @@
+"""The Met Office's MIDAS Open "UK mean wind" files, in BADC-CSV."""
+
+import numpy as np
+
+from windgrid.conventions.units import KNOT
+from windgrid.readers.delimited import Header, Table, find_header, split, to_number
+from windgrid.readers.publishers.shared import apply_flags, per_station, stamped_times
+from windgrid.readers.series import HOUR, Request, Series
+from windgrid.readers.sources import Source
+
+CREDIT = ("Source: Met Office, MIDAS Open: UK Land Surface Stations Data",)
+
+_COLUMNS = {"speed": "mean_wind_speed", "gust": "max_gust_speed", "direction": "mean_wind_dir"}
+
+
+def recognise(source: Source) -> Header | None:
+    """The header, which follows the line "data"."""
+    return find_header(source, "ob_end_time", "mean_wind_speed", "src_id", "ob_hour_count")
+
+
+def read(header: Header, request: Request) -> list[Series]:
+    """A file's hourly rows, and the gusts of its rows that cover longer."""
+    flags = {ours: f"{theirs}_q" for ours, theirs in _COLUMNS.items()}
+    wanted = ["ob_end_time", "src_id", "ob_hour_count", "version_num", *_COLUMNS.values(), *flags.values()]
+    table = Table(header, wanted, request.notes)
+    values = {ours: table.numbers(_COLUMNS[ours]) * KNOT for ours in ("speed", "gust")}
+    values["direction"] = table.numbers(_COLUMNS["direction"], (0,))
+    end = stamped_times(table, "ob_end_time", values, request)
+    hours, checked = table.numbers("ob_hour_count"), table.numbers("version_num") == 1
+    # The status is the middle one of a flag's five digits.
+    doubted = {name: table.numbers(column) // 100 % 10 > 0 for name, column in flags.items()}
+
+    found = []
+    whole = Series(
+        "", table.label, end - np.timedelta64(HOUR, "s"), values, {"speed": HOUR, "gust": 3.0}, ("gust",)
+    )
+    for series, rows in per_station(whole, table.text("src_id"), table.where):
+        series.station, series.step, series.site = series.station.zfill(5), HOUR, _site(header)
+        hourly = hours[rows] == 1
+        # A row as first received gives way to the version that passed the Met Office's checks.
+        replaced = np.zeros(rows.size, dtype=bool)
+        for kind in (hourly, ~hourly):
+            replaced |= kind & ~checked[rows] & np.isin(series.time, series.time[kind & checked[rows]])
+        for name in _COLUMNS:
+            apply_flags(series.values, name, replaced, doubted[name][rows], series.station, request)
+
+        longer = ~hourly & series.windy()
+        middle = end[rows][longer] - (hours[rows][longer] * HOUR / 2).astype("timedelta64[s]")
+        day, gust = middle.astype("datetime64[D]"), {"gust": series.values["gust"][longer]}
+        if longer.any():
+            found.append(
+                Series(
+                    series.station, table.label, day, gust, {"gust": 3.0}, ("gust",), "D", site=series.site
+                )
+            )
+        what = "mean over more than an hour left out"
+        request.notes.add(what, series.station, "speed", (~np.isnan(series.values["speed"][longer])).sum())
+        series.time = series.time[~longer]
+        series.values = {name: column[~longer] for name, column in series.values.items()}
+        found.append(series)
+    return found
+
+
+def _site(header: Header) -> dict[str, object]:
+    """The station, from the lines like "location,G,51.39,-0.786" that hold for the whole file."""
+    lines = (split(line, header.delimiter) for line in header.source.head[: header.line])
+    facts = {cells[0].lower(): [*cells[2:], "", ""] for cells in lines if cells[1:2] in (["G"], ["g"])}
+    lat, lon, *_ = facts.get("location", ["", ""])
+    return {
+        "name": facts.get("observation_station", [""])[0],
+        "lon": to_number(lon),
+        "lat": to_number(lat),
+        "elevation": to_number(facts.get("height", [""])[0]),
+    }
