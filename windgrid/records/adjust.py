@@ -1,7 +1,7 @@
 """Known station history: a factor over a period, or a period or a range of directions left out."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from windgrid.records.periods import Ramp, decimal_year, decimal_years, moment, 
 
 KEYS = ("station", "start", "end", "factor", "taper", "exclude", "directions", "reason")
 
-Changes = Mapping[str, Any] | Iterable[Mapping[str, Any]] | pd.DataFrame
+Changes: TypeAlias = Mapping[str, Any] | Iterable[Mapping[str, Any]] | pd.DataFrame
 
 
 def adjust(ds: xr.Dataset, changes: Changes | None, single: Mapping[str, Any]) -> xr.Dataset:
@@ -51,10 +51,12 @@ def _listed(changes: Changes) -> list[dict[str, Any]]:
         dropped = evidence | {"speed_factor", "gust_factor"}
         rows = [row for row in rows if "factor" in row or "p_value" not in changes]
         return [{key: value for key, value in row.items() if key not in dropped} for row in rows]
-    many = list(changes) if isinstance(changes, Iterable) and not isinstance(changes, Mapping) else [changes]
+    many: list[Any] = (
+        list(changes) if isinstance(changes, Iterable) and not isinstance(changes, Mapping) else [changes]
+    )
     if not all(isinstance(change, Mapping) for change in many):
         raise OptionError("changes must be a list of mappings, or a table such as breaks() returns.")
-    return [_stated(change) for change in many]  # type: ignore[arg-type]
+    return [_stated(change) for change in many]
 
 
 def _unsized(ds: xr.Dataset, breaks: pd.DataFrame) -> list[dict[str, Any]]:

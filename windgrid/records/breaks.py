@@ -74,6 +74,14 @@ def breaks(
     anchor = np.inf if reference is None else decimal_year(moment(reference, "reference"))
     net = as_network(ds, "breaks()")
     months = monthly_series(net)
+    if (
+        "time" in (heights := series.anemometer_heights(ds)).dims
+        and (heights.max("time") > heights.min("time")).any()
+    ):
+        warn(
+            "The anemometer heights change. standardise() corrects for that, so look for breaks after it, "
+            "or the same change will be corrected twice."
+        )
     given = _known(ds, net, known)
     named = None if controls is None else list(np.flatnonzero(series.at_stations(ds, controls)))
     series.positive("radius", radius)

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from windgrid.conventions.calendars import DAY
 from windgrid.conventions.units import IMPOSSIBLE_SPEED
-from windgrid.records.network import DAY
 
 HOUR = 3600.0
 
@@ -30,7 +30,7 @@ class Found(NamedTuple):
 
     variable: str
     check: str
-    index: NDArray
+    at: NDArray
     reject: NDArray | bool
     detail: list[str] | str
 

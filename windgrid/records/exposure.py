@@ -177,7 +177,7 @@ def _upwind(ds: xr.Dataset, source: Any, sectors: int | None, height: Any, peak:
     return Upwind(length.where(~failed), mast, sector, table, entries)
 
 
-def _scale(ds: xr.Dataset, factor: xr.DataArray, here: Any, there: Any, peak_factor: float | None) -> None:
+def _scale(ds: xr.Dataset, factor: Any, here: Any, there: Any, peak_factor: float | None) -> None:
     """Multiply means by ``factor``, and gusts as befits ln(z/z0) going from ``here`` to ``there``."""
     if "gust" in ds:
         # The result depends only weakly on g, so means of unknown length may be taken as 10 minutes.

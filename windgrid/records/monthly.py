@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from windgrid.records.network import DAY, Network, median_of
+from windgrid.conventions.calendars import DAY
+from windgrid.records.network import Network, median_of
 from windgrid.records.series import SPEEDS
 
 WINDY_DAYS, MONTH_COVERAGE, FEWEST_MONTHS = 8, 0.8, 8

@@ -7,11 +7,10 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from windgrid.conventions.calendars import DAY, clock
 from windgrid.conventions.errors import RecordError
 from windgrid.conventions.sphere import distances, find_lon_lat
 from windgrid.records import series
-
-DAY = 86400.0
 
 
 @dataclass(frozen=True)
@@ -27,7 +26,7 @@ class Network:
     @property
     def seconds(self) -> NDArray:
         """The time axis in seconds."""
-        return self.time.to_numpy().astype("datetime64[s]").astype(float)
+        return clock(self.time).astype(float)
 
     @property
     def step(self) -> float:
@@ -65,7 +64,7 @@ def as_network(ds: xr.Dataset, call: str) -> Network:
     time = ds.indexes["time"]
     if not isinstance(time, pd.DatetimeIndex) or not time.is_unique:
         raise RecordError(f"{call} needs real dates, none repeated. read_stations() gives such an axis.")
-    ids = series.station_ids(ds) or [str(i) for i in range(ds.sizes.get("station", 0))] or [""]
+    ids = series.labels(ds)
 
     def table(array: xr.DataArray) -> NDArray:
         return array.broadcast_like(ds[names[0]]).transpose(..., "time").values.reshape(len(ids), -1)

@@ -25,17 +25,17 @@ def quality(ds: xr.Dataset, radius: float = RADIUS) -> pd.DataFrame:
     net = as_network(ds, "quality()")
     parts: dict[str, list] = {name: [] for name in COLUMNS}
     for station, found in _run_checks(net, series.positive("radius", radius)):
-        row = (
+        row: tuple = (
             net.ids[station],
-            net.time.values[found.index],
+            net.time.values[found.at],
             found.variable,
-            net.values[found.variable][station, found.index],
+            net.values[found.variable][station, found.at],
             found.check,
             np.where(found.reject, "reject", "suspect"),
             np.asarray(found.detail, dtype=str),
         )
         for name, column in zip(COLUMNS, row, strict=True):
-            parts[name].append(np.broadcast_to(column, found.index.shape))
+            parts[name].append(np.broadcast_to(column, found.at.shape))
     table = pd.DataFrame({name: np.concatenate(columns) for name, columns in parts.items()})
     return table.sort_values(["station", "time", "variable", "severity"], ignore_index=True)
 
@@ -47,7 +47,7 @@ def _run_checks(net: Network, radius: float) -> Iterator[tuple[int, Found]]:
 
     def record(station: int, findings: Iterator[Found]) -> Iterator[tuple[int, Found]]:
         for found in list(findings):
-            rejected = found.index[np.broadcast_to(found.reject, found.index.shape)]
+            rejected = found.at[np.broadcast_to(found.reject, found.at.shape)]
             values[found.variable][station, rejected] = np.nan
             yield station, found
 
@@ -110,13 +110,12 @@ def _checked(ds: xr.Dataset, findings: pd.DataFrame) -> pd.DataFrame:
         time = pd.to_datetime(table["time"], format="ISO8601", utc=True).dt.tz_localize(None)
     except ValueError:
         raise OptionError("findings has a time that is not a date such as '1995-10-24'.") from None
-    return table.assign(
-        station=table["station"].fillna("").astype(str), time=time, check=table["check"].fillna("listed")
-    )
+    text = table[["station", "check"]].astype(object).fillna({"station": "", "check": "listed"})
+    return table.assign(station=text["station"].astype(str), time=time, check=text["check"])
 
 
 def _positions(ds: xr.Dataset, rows: pd.DataFrame) -> xr.DataArray:
-    ids = series.station_ids(ds) or [str(i) for i in range(ds.sizes.get("station", 0))] or [""]
+    ids = series.labels(ds)
     station = pd.Index(ids).get_indexer(rows["station"])
     time = ds.indexes["time"].get_indexer(rows["time"]) if "time" in ds.dims else np.full(len(rows), -1)
     if (lost := (station < 0) | (time < 0)).any():

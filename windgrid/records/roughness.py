@@ -165,8 +165,8 @@ def _estimate(
         # Clipping tames squalls and faults. A median would too, but moves in jumps on whole m/s.
         low, high = values.quantile([0.05, 0.95], "time").drop_vars("quantile")
         typical = values.clip(low, high).mean("time")
-        log_height = (np.log(heights) * values.notnull()).sum("time") / count.where(count > 0)
-        length = np.exp(log_height - 1 / typical)
+        log_height = (values.notnull() * np.log(heights)).sum("time") / count.where(count > 0)
+        length = xr.apply_ufunc(np.exp, log_height - 1 / typical)
         return xr.Dataset({"roughness_length": length.where(length > _SMOOTHEST), "count": count})
 
     out = xr.concat([summary(intensity.where(index == k)) for k in range(sectors)], centres)

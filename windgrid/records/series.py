@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from windgrid.conventions.calendars import clock
 from windgrid.conventions.compass import direction_of
 from windgrid.conventions.errors import OptionError, RecordError, UnitError
 from windgrid.conventions.identify import identify, tidy
+from windgrid.conventions.names import role
 from windgrid.conventions.units import SPEED_UNITS, speed_factor
 
 SPEEDS = ("speed", "gust")
@@ -23,9 +25,12 @@ def as_records(ds: xr.Dataset) -> xr.Dataset:
     ds = tidy(ds).copy()
     if "time" not in ds.indexes and "year" not in ds.indexes:
         raise RecordError(f"Records need a 'time' or 'year' axis, and these have {list(ds.dims)}.")
+    if "time" in ds.indexes:
+        clock(ds.indexes["time"][:1])  # refuses an axis that is not of dates
     if not ds.sizes[axis_of(ds)]:
         raise RecordError("The records are empty. Check the period that was selected.")
-    if not speeds_in(ds):
+    foreign = {role(name, ds.variables[name]) for name in ds.data_vars if name not in (*SPEEDS, "direction")}
+    if not speeds_in(ds) or foreign & {*SPEEDS, "u", "v", "direction"}:
         ds = _renamed(ds)
     for name in (*SPEEDS, "speed_std"):
         if name not in ds:
@@ -45,7 +50,9 @@ def _renamed(ds: xr.Dataset) -> xr.Dataset:
     if winds[0].attrs["quantity"] != "gust":
         with suppress(RecordError):
             winds.append(identify(ds, "gust"))
-    out = xr.Dataset(attrs=ds.attrs)
+    out = xr.Dataset(
+        {name: ds[name] for name in ("speed_std", "anemometer_height") if name in ds}, attrs=ds.attrs
+    )
     for wind in winds:
         fields = wind.fields
         values = fields["speed"] if "speed" in fields else (fields["u"] ** 2 + fields["v"] ** 2) ** 0.5
@@ -56,7 +63,12 @@ def _renamed(ds: xr.Dataset) -> xr.Dataset:
             turned = xr.apply_ufunc(direction_of, fields["u"], fields["v"], dask="allowed")
             turned = (turned + fields.get("rotation", 0)) % 360
             out["direction"] = turned.drop_attrs(deep=False).assign_attrs(units="degree")
-        out = out.assign({role: fields[role] for role in ("direction", "pressure") if role in fields})
+        elif "direction" in fields and "direction" not in out:
+            out["direction"] = fields["direction"]
+        if "observed" in fields:
+            out[f"{attrs['quantity']}_observed"] = fields["observed"]
+        if "pressure" in fields:
+            out["pressure"] = (fields["pressure"] * wind.pressure_factor).assign_attrs(units="hPa")
     return out
 
 
@@ -91,6 +103,11 @@ def leave_out(ds: xr.Dataset, name: str, where: xr.DataArray) -> None:
         replace(ds, flag, (ds[flag] == 1) & ~where)
 
 
+def labels(ds: xr.Dataset) -> list[str]:
+    """What tables call each station: its id, else its position, else '' for a lone series."""
+    return station_ids(ds) or [str(i) for i in range(ds.sizes.get("station", 0))] or [""]
+
+
 def station_ids(ds: xr.Dataset) -> list[str]:
     """The ids of a network or of one station taken from it; none for a nameless series or a grid."""
     return [str(s) for s in np.atleast_1d(ds["station"].values)] if "station" in ds.coords else []
@@ -105,7 +122,8 @@ def at_stations(ds: xr.Dataset, stations: Any) -> xr.DataArray:
         shown = ", ".join(known[:30]) + (", ..." if len(known) > 30 else "")
         remedy = f"Their ids are {shown}." if known else "They have no station ids: name no station."
         raise OptionError(f"Station {', '.join(map(repr, unknown))} is not in the records. {remedy}")
-    return ds["station"].reset_coords(drop=True).astype(str).isin(wanted)
+    ids = ds["station"].reset_coords(drop=True)
+    return xr.DataArray(np.isin(known, wanted).reshape(ids.shape), ids.coords if ids.ndim else None, ids.dims)
 
 
 def per_station(ds: xr.Dataset, given: Any, name: str) -> xr.DataArray:
@@ -134,7 +152,7 @@ def counts_by_station(ds: xr.Dataset, flags: xr.DataArray) -> Iterator[tuple[str
     if "station" in ds.dims:
         flags = flags.broadcast_like(ds["station"])
     totals = np.atleast_1d(flags.sum([d for d in flags.dims if d != "station"]).values)
-    return ((s, int(n)) for s, n in zip(station_ids(ds) or [""], totals, strict=True) if n)
+    return ((s, int(n)) for s, n in zip(labels(ds), totals, strict=True) if n)
 
 
 def positive(name: str, value: Any) -> float:
@@ -162,7 +180,9 @@ def anemometer_heights(ds: xr.Dataset, given: Any = None) -> xr.DataArray:
     sources += [xr.DataArray(float(ds[n].attrs["height"])) for n in speeds_in(ds) if "height" in ds[n].attrs]
     heights = xr.DataArray(np.nan)
     for source in sources:
-        heights = xr.where(heights.notnull(), heights, source.compute())
-        if heights.notnull().all():
+        # A gap in a station's history stays unknown: its present height says nothing about its past.
+        known = heights.notnull().any([dim for dim in heights.dims if dim == axis_of(ds)])
+        if known.all():
             break
+        heights = xr.where(known, heights, source.compute())
     return heights.where(heights > 0)

@@ -7,6 +7,7 @@ import xarray as xr
 
 from windgrid.conventions.errors import OptionError, RecordError, warn
 from windgrid.conventions.provenance import check_format, stamp
+from windgrid.conventions.units import speed_factor
 from windgrid.records.corrections import LOGUE_TERRAIN, corrections_of, remember
 from windgrid.records.gust_ratio import SENSITIVITY, STANDARD_RATIO, checked_ratio, exposure_factor
 from windgrid.records.series import per_station
@@ -32,6 +33,7 @@ def to_site(ds: xr.Dataset, gust_ratio: Any, category: Any) -> xr.Dataset:
         raise RecordError(
             "Set return_level's attribute 'quantity' to 'speed' or 'gust': their factors differ."
         )
+    speed_factor(about.get("units", "m/s"))  # refuses pressures, which would need the factor squared
     standard, sensitivity = _constants(ds, about.get("terrain"))
     if category is not None and standard != STANDARD_RATIO:
         raise OptionError("The categories hold for Logue's standard ratio of 1.50 only. Give gust_ratio=.")
@@ -48,6 +50,8 @@ def to_site(ds: xr.Dataset, gust_ratio: Any, category: Any) -> xr.Dataset:
         levels = (ds[name] / factor).transpose(*ds[name].dims, ...)
         out[name] = levels.drop_attrs(deep=False).assign_attrs(ds[name].attrs, terrain=terrain)
         out[name].encoding = {k: v for k, v in ds[name].encoding.items() if k == "grid_mapping"}
+    # A surface's station table holds levels over standard terrain.
+    out = out.drop_vars("stations", errors="ignore")
     out.coords["gust_ratio"] = ratio.variable
     if "terrain" in out.attrs:
         out.attrs["terrain"] = terrain

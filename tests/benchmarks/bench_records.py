@@ -1,0 +1,91 @@
+"""Figures for the checks and corrections of records: python -m tests.benchmarks.bench_records"""
+
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import windgrid as wg
+from tests.records.simulation import network, rough_sites
+
+DATA = Path(__file__).parents[3] / "shared" / "data"
+
+
+def timed(label, call):
+    wall, cpu = time.perf_counter(), time.process_time()
+    result = call()
+    print(f"{label}: {time.perf_counter() - wall:.2f} s ({time.process_time() - cpu:.2f} s of CPU)")
+    return result
+
+
+def ireland():
+    ds = wg.read_stations(str(DATA / "ireland/daily/*.csv"))
+    findings = timed("quality(), 28 Irish stations", ds.wind.quality)
+    years = float(ds.speed.count()) / 365.25
+    rejected = (findings.severity == "reject").sum()
+    print(
+        f"  {len(findings)} findings, {rejected} of them rejects: {len(findings) / years:.2f} per station-year"
+    )
+    by_year = ds[["speed", "gust"]].groupby("time.year")
+    maxima = by_year.max().where(by_year.count() >= 0.8 * 365).to_array().to_series().dropna()
+    keys = findings.assign(year=findings.time.dt.year).set_index(maxima.index.names)
+    hit = keys[keys.value.to_numpy() == maxima.reindex(keys.index).to_numpy()]
+    flagged, rejected = hit.index.nunique(), hit[hit.severity == "reject"].index.nunique()
+    print(
+        f"  {flagged} of {maxima.size} annual maxima flagged ({flagged / maxima.size:.1%}), {rejected} rejected"
+    )
+    cleaned = ds.wind.clean(findings)
+    breaks = timed("breaks()", cleaned.wind.breaks)
+    print(f"  {len(breaks)} breaks at {breaks.station.nunique()} stations")
+    print(breaks[breaks.station.isin(["518", "1575", "2375"])].iloc[:, :9].to_string(float_format="%.3f"))
+    timed("adjust() and standardise()", lambda: cleaned.wind.adjust(breaks).wind.standardise())
+    table = ds.sel(time=slice("1987")).wind.breaks(
+        known={"518": (1974, 1983)}, controls=["2175", "3613", "2275"]
+    )
+    print(f"Logue's Table II: means {table.speed_change[0]:.1%}, gusts {table.gust_change[0]:.1%}")
+
+
+def simulated_breaks(networks=50):
+    for persistence, wander in ((0, 0), (0.3, 0.01), (0.6, 0.01)):
+        tables = [
+            network(s, persistence=persistence, wander=wander).wind.breaks(min_change=0)
+            for s in range(networks)
+        ]
+        changes = [t.assign(ratio=t.gust_ratio_after / t.gust_ratio_before - 1) for t in tables]
+        large = [t[t[["speed_change", "gust_change", "ratio"]].abs().max(axis=1) >= 0.03] for t in changes]
+        rates = [sum(t.station.nunique() for t in kind) / (8 * networks) for kind in (tables, large)]
+        print(
+            f"false breaks, simulated, persistence {persistence}: {rates[0]:.1%} ({rates[1]:.1%} of 3% or more)"
+        )
+    for factor in (0.97, 0.95, 0.9):
+        broken = (network(s).wind.adjust(station="s0", start=1990, factor=factor) for s in range(networks))
+        found = pd.concat(
+            ds.wind.breaks().query("station == 's0' and '1987' < time < '1993'")[:1] for ds in broken
+        )
+        error = np.sqrt(np.mean((found.speed_change + 1 - factor) ** 2))
+        print(f"a simulated step of {factor - 1:.0%}: {len(found) / networks:.0%} found, size ± {error:.1%}")
+
+
+def simulated_roughness():
+    lengths = np.geomspace(0.001, 0.5, 48).reshape(12, 4).T
+    ds, _ = rough_sites(lengths, size=52560)
+    truth = ds.wind.roughness(dict(zip(ds.station.values, lengths, strict=True)))
+    for source in ("turbulence", "gustiness"):
+        error = abs(ds.wind.roughness(source)[["roughness_length", "exposure_factor"]] / truth - 1).max()
+        print(
+            f"a simulated year, {source}: z0 within {error.roughness_length:.0%}, F within {error.exposure_factor:.1%}"
+        )
+
+
+def main():
+    warnings.simplefilter("ignore", wg.WindgridWarning)
+    if DATA.is_dir():
+        ireland()
+    simulated_breaks()
+    simulated_roughness()
+
+
+if __name__ == "__main__":
+    main()
