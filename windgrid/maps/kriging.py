@@ -2,7 +2,7 @@
 
 For one set of parameters, with C = σ²K + τ²I + N, trend terms F, and g = (σ²k(x), f(x)):
 
-    G = [[C, F], [Fᵀ, 0]]⁻¹,   mean = gᵀG(z, 0),   variance = σ² − gᵀGg
+    G = [[C, F], [Fᵀ, 0]]⁻¹,   mean = gᵀG(z, 0),   variance = σ²k(0) − gᵀGg
 
 Both the mean and the second moment are simple in (k, f), so the sets that share a length are summed once,
 and a cell costs the same however many of them there are.
@@ -44,10 +44,9 @@ class Kriging:
     def predict(self, points: NDArray, covariates: NDArray) -> tuple[NDArray, NDArray, NDArray]:
         """At each point: the value with the chosen smoothing, and the field's mean and variance."""
         drawn, mean, variance = np.empty((3, len(points)))
-        prior = self.parameters.weight @ self.parameters.variance
         for tile in tiles(points, self.sample.points):
             trend = self.trend.terms(points[tile.index], covariates[tile.index])
-            means, square = np.zeros((len(trend), 2)), np.full(len(trend), prior)
+            means, square = np.zeros((len(trend), 2)), np.zeros(len(trend))
             for term in self.terms:
                 basis, expand = tile.basis(term.length, trend)
                 linear, quadratic = np.column_stack([term.drawn, term.mean]), term.second_moment
@@ -74,7 +73,9 @@ def inverse_system(
     np.multiply(variance[:, None, None], correlation, out=system[:, :n, :n])
     system[:, :n, :n] += smoothing * noise
     # The floor keeps two stations at one place solvable when there is no smoothing.
-    system[:, range(n), range(n)] += np.maximum(smoothing * nugget, 1e-8 * variance)[:, None]
+    system[:, range(n), range(n)] += np.maximum(smoothing * nugget, -1e-9 * correlation.min() * variance)[
+        :, None
+    ]
     system[:, :n, n:], system[:, n:, :n] = terms, terms.T
     return np.linalg.inv(system)
 

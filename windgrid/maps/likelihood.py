@@ -18,7 +18,7 @@ from scipy.spatial.distance import cdist
 from windgrid.maps.network import Sample
 from windgrid.maps.places import clusters, spacing_km
 
-# With more stations than this the parameters are well determined, and the most probable ones serve alone.
+# With more stations than this the parameters are well determined, and the most likely ones serve alone.
 MAX_AVERAGED = 120
 
 # A larger network's likelihood is the product over compact blocks of at most this many stations.
@@ -36,38 +36,43 @@ class Parameters:
 
 
 def matern(distance: NDArray, length: float) -> NDArray:
-    """The Matérn 3/2 correlation, (1 + r) exp(−r) with r = √3 distance/length."""
+    """The Matérn 3/2 correlation less one: (1 + r) exp(−r) − 1, with r = √3 distance/length.
+
+    The trend's constant absorbs the one, and without it a long field keeps its precision.
+    """
     r = distance * (-np.sqrt(3) / length)
     correlation = np.exp(r)
     correlation *= np.subtract(1, r, out=r)
+    correlation -= 1
     return correlation
 
 
 def estimate(sample: Sample, terms: NDArray) -> Parameters:
     """The posterior of the parameters.
 
-    ℓ is log-uniform from the stations' median spacing to their extent: a shorter field cannot be told from
-    the nugget, nor a longer one from the trend. σ and τ are half-Cauchy, on the scale of the scatter about
-    the trend.
+    ℓ is log-uniform. It starts at the stations' median spacing, since a shorter field cannot be told from
+    the nugget, and ends at ten times their extent, where the field has become a cubic spline. The nugget and
+    the field's departure from the trend have half-Cauchy standard deviations, which are nearly flat up to
+    three times the stations' scatter about the trend.
     """
     residual = sample.values - terms @ np.linalg.lstsq(terms, sample.values)[0]
     scatter = np.sqrt(residual @ residual / (len(terms) - terms.shape[1]))
     scale = max(scatter, np.sqrt(np.median(np.diag(sample.noise))), 1e-6 * np.abs(sample.values).max(), 1e-9)
     extent = 2 * np.linalg.norm(sample.points - sample.points.mean(axis=0), axis=1).max()
-    lengths = (min(np.median(spacing_km(sample.points)), extent / 4), extent)
+    shortest = min(np.median(spacing_km(sample.points)), extent / 4)
     if len(terms) <= MAX_AVERAGED:
-        return _on_a_grid(sample, terms, scale, lengths)
-    return _most_probable(sample, terms, scale, lengths)
+        return _on_a_grid(sample, terms, scale, (shortest, 10 * extent))
+    return _most_likely(sample, terms, scale, (shortest, 2 * extent))
 
 
 def _log_prior(deviation: NDArray, scale: float) -> NDArray:
     """The half-Cauchy density of a standard deviation, per unit of its logarithm."""
-    return np.log(deviation / scale) - np.log1p((deviation / scale) ** 2)
+    return np.log(deviation / scale) - np.log1p((deviation / (3 * scale)) ** 2)
 
 
 def _on_a_grid(sample: Sample, terms: NDArray, scale: float, bounds: tuple[float, float]) -> Parameters:
-    lengths = np.geomspace(*bounds, 13)[1::2]
-    sigmas = scale * np.geomspace(0.03, 30, 24)
+    lengths = np.geomspace(*bounds, 17)[1::2]
+    sigmas = scale * np.geomspace(0.03, 10, 24)
     taus = 3 * scale * ((np.arange(20) + 0.5) / 20) ** 2
     contrasts = linalg.null_space(terms.T)
     noise, rotation = np.linalg.eigh(contrasts.T @ sample.noise @ contrasts)
@@ -77,8 +82,12 @@ def _on_a_grid(sample: Sample, terms: NDArray, scale: float, bounds: tuple[float
     white = whiten * (sample.values @ contrasts)
     distance = cdist(sample.points, sample.points)
     score = np.empty((len(lengths), len(taus), len(sigmas)))
+    departure = np.empty(len(lengths))
     for i, length in enumerate(lengths):
         field = contrasts.T @ matern(distance, length) @ contrasts
+        # A long field needs a large σ to depart from the trend at all, so the grid is of that departure.
+        departure[i] = np.trace(field) / len(field)
+        field /= departure[i]
         strength, modes = np.linalg.eigh(field * whiten[:, :, None] * whiten[:, None, :])
         total = 1 + sigmas[:, None] ** 2 * strength.clip(0)[:, None, :]
         misfit = (white[:, None, :] @ modes) ** 2 / total
@@ -89,10 +98,12 @@ def _on_a_grid(sample: Sample, terms: NDArray, scale: float, bounds: tuple[float
     order = np.argsort(-weight)
     order = order[: np.searchsorted(np.cumsum(weight[order]), 0.995 * weight.sum()) + 1]
     i, j, k = np.unravel_index(order, score.shape)
-    return Parameters(lengths[i], sigmas[k] ** 2, taus[j] ** 2, weight[order] / weight[order].sum())
+    return Parameters(
+        lengths[i], sigmas[k] ** 2 / departure[i], taus[j] ** 2, weight[order] / weight[order].sum()
+    )
 
 
-def _most_probable(sample: Sample, terms: NDArray, scale: float, bounds: tuple[float, float]) -> Parameters:
+def _most_likely(sample: Sample, terms: NDArray, scale: float, bounds: tuple[float, float]) -> Parameters:
     blocks = []
     for index in clusters(sample.points, BLOCK):
         block = sample.take(index)
@@ -101,9 +112,9 @@ def _most_probable(sample: Sample, terms: NDArray, scale: float, bounds: tuple[f
 
     def cost(logs: NDArray) -> float:
         length, sigma, tau = np.exp(logs)
-        total = -_log_prior(np.array([sigma, tau]), scale).sum()
+        total = 0.0
         for distance, noise, columns in blocks:
-            covariance = sigma**2 * matern(distance, length) + noise
+            covariance = sigma**2 * (1 + matern(distance, length)) + noise
             covariance[np.diag_indices_from(covariance)] += tau**2
             root = linalg.cholesky(covariance, lower=True, overwrite_a=True, check_finite=False)
             white = linalg.solve_triangular(root, columns, lower=True, check_finite=False)
@@ -112,7 +123,7 @@ def _most_probable(sample: Sample, terms: NDArray, scale: float, bounds: tuple[f
             total += np.log(np.diag(root)).sum() + np.log(pivots[:-1]).sum() + pivots[-1] ** 2 / 2
         return total / len(terms)
 
-    limits = np.log([bounds, (0.01 * scale, 30 * scale), (0.002 * scale, 3 * scale)])
+    limits = np.log([bounds, (0.01 * scale, 100 * scale), (0.002 * scale, 3 * scale)])
     starts = [np.log([length, scale, scale / 3]) for length in np.geomspace(*bounds, 5)]
     best = optimize.minimize(cost, min(starts, key=cost), bounds=limits, options={"eps": 1e-5, "ftol": 1e-7})
     length, sigma, tau = np.exp(best.x)[:, None]

@@ -75,7 +75,7 @@ def _map_variable(
     smoothing: float,
     log: Log,
 ) -> tuple[dict[str, xr.DataArray], dict[str, Any]]:
-    """One variable and its standard error at ``points``, and the parameters of the all-direction field."""
+    """One variable and its standard error at ``points``, and the typical length and nugget by period."""
     template = fit[name].transpose("return_period", ..., "station")
     dims, columns = template.dims[:-1], covariates.to_numpy()
     drawn, square = np.full((2, *template.shape[:-1], len(points)), np.nan)
@@ -91,7 +91,7 @@ def _map_variable(
         model = solve(sample, smoothing)
         drawn[index], square[index] = draw(model, method, smoothing, points, columns)
         p = model.parameters
-        fitted.append(np.array([p.length, np.sqrt(p.variance), np.sqrt(p.nugget)]) @ p.weight)
+        fitted.append([np.exp(p.weight @ np.log(p.length)), np.sqrt(p.weight @ p.nugget)])
     if notes:
         warn(f"{name}: {some(f'{station} {what}'.strip() for what, station in notes)}.")
         log += [log_entry("to_map", what, station, name, 1) for what, station in notes]
@@ -110,7 +110,7 @@ def _map_variable(
         key: xr.DataArray(values, coords, (*dims, "cell"), attrs=layer_attrs(fit, key))
         for key, values in results.items()
     }
-    keys = ("kriging_length_km", "kriging_field_sd", "kriging_nugget_sd")
+    keys = ("kriging_length_km", "kriging_nugget_sd")
     return layers, dict(
         zip(keys, np.transpose(fitted).tolist(), strict=True)
     ) if name == "return_level" else {}

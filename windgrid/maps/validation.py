@@ -141,6 +141,6 @@ def _held(whole: Kriging, folds: list[NDArray], method: str, smoothing: float) -
         mean, predicted = sample.values @ without[0][:n], sample.values @ without[-1][:n]
         if (other := METHODS[method]) is not None:
             predicted = other(sample.take(kept), smoothing, sample.points[out], sample.covariates[out])
-        square = p.variance[0] - (without[0] * targets[:, out]).sum(axis=0) + (predicted - mean) ** 2
+        square = (predicted - mean) ** 2 - (without[0] * targets[:, out]).sum(axis=0)
         shared = (without[0][:n] * sample.noise[:, out]).sum(axis=0)
         yield predicted, square + p.nugget[0] + sample.noise[out, out] - 2 * shared
