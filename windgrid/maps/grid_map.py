@@ -51,19 +51,17 @@ def grid_map(
     count = sum(fit[name].size for name in names) // lattice.points[..., 0].size
     frame = _frame(lattice, outline, crs, resolution, count)
     row, column = lattice.locate(*frame.lon_lat())
-    layers = {}
+    layers, log = {}, list(outline.log) if outline else []
     for name in names:
         source = fit[name].where(sound).transpose("return_period", ..., *dims)
+        if not name.endswith("error") and (empty := int(source.isnull().any(source.dims[:-2]).sum())):
+            what = "cells of the grid have no value, and are gaps in the map"
+            log.append(log_entry("to_map", what, variable=name, count=empty))
         values = smooth(source.values, lattice, km, land) if km else source.values
         values = resample(values, row, column, lattice.periodic, land)
         coords = {dim: source[dim].variable for dim in source.dims[:-2]}
         values = never_falling(values) if name in ERRORS else values
         layers[name] = xr.DataArray(values, coords, (*coords, "cell"), attrs=layer_attrs(fit, name))
-    log = list(outline.log) if outline else []
-    if empty := int(fit["return_level"].where(sound).isnull().any("return_period").sum()):
-        log.append(
-            log_entry("to_map", "cells of the grid have no level, and are gaps in the map", count=empty)
-        )
     gaps = np.isnan(layers["return_level"].values).all(axis=0)
     if gaps.all():
         raise MapError(

@@ -7,6 +7,7 @@ import xarray as xr
 
 from windgrid.conventions.errors import MapError, UnitError, warn
 from windgrid.conventions.provenance import QUANTITY, check_format, log_entry, with_log
+from windgrid.conventions.rotation import with_lon_lat
 from windgrid.conventions.sphere import find_lon_lat
 from windgrid.conventions.units import SPEED_UNITS, averaging_time, duration_label, speed_factor
 from windgrid.maps.surface import ERRORS
@@ -29,7 +30,7 @@ def prepare(fit: xr.Dataset) -> tuple[xr.Dataset, tuple[str, ...]]:
         raise MapError("There is no return_level to map. Call .wind.extremes() first, or name yours so.")
     if fit.attrs.get("windgrid_kind") == "surface":
         raise MapError("This is already a surface. Call to_map() on the fit, or use .rio.reproject().")
-    fit = _with_periods(_with_lon_lat(fit))
+    fit = _with_periods(_placed(fit))
     dims = tuple(str(dim) for dim in fit["return_level"].dims if dim in (*fit["lon"].dims, *fit["lat"].dims))
     if not dims:
         raise MapError("One site cannot give a map. It takes a grid, or at least four stations.")
@@ -50,8 +51,8 @@ def prepare(fit: xr.Dataset) -> tuple[xr.Dataset, tuple[str, ...]]:
     return _in_metres_per_second(fit), dims
 
 
-def _with_lon_lat(fit: xr.Dataset) -> xr.Dataset:
-    lon, lat = find_lon_lat(fit)
+def _placed(fit: xr.Dataset) -> xr.Dataset:
+    lon, lat = find_lon_lat(with_lon_lat(fit))
     try:
         found = {"lon": lon.variable.astype(float), "lat": lat.variable.astype(float)}
     except ValueError as error:

@@ -97,10 +97,9 @@ def _on_a_grid(sample: Sample, terms: NDArray, scale: float, bounds: tuple[float
     weight = np.exp(score - score.max()).ravel()
     order = np.argsort(-weight)
     order = order[: np.searchsorted(np.cumsum(weight[order]), 0.995 * weight.sum()) + 1]
-    i, j, k = np.unravel_index(order, score.shape)
-    return Parameters(
-        lengths[i], sigmas[k] ** 2 / departure[i], taus[j] ** 2, weight[order] / weight[order].sum()
-    )
+    at_length, at_tau, at_sigma = np.unravel_index(order, score.shape)
+    variance = sigmas[at_sigma] ** 2 / departure[at_length]
+    return Parameters(lengths[at_length], variance, taus[at_tau] ** 2, weight[order] / weight[order].sum())
 
 
 def _most_likely(sample: Sample, terms: NDArray, scale: float, bounds: tuple[float, float]) -> Parameters:

@@ -14,9 +14,6 @@ from windgrid.maps.surface import surface_crs
 _FOR_STATIONS = {"method": "kriging", "smoothing": 1.0, "covariates": None, "far_km": None}
 _FOR_GRIDS = {"smoothing_km": None, "mask": None}
 
-# Settings of the fit that say what the map shows.
-_FROM_FIT = ("method", "estimator", "power", "pool", "variable")
-
 
 def to_map(fit: xr.Dataset, boundary: Any, crs: Any, resolution: float | None, **options: Any) -> xr.Dataset:
     """The surface of a fit. The accessor documents the options."""
@@ -36,5 +33,8 @@ def to_map(fit: xr.Dataset, boundary: Any, crs: Any, resolution: float | None, *
     settings = {key[4:]: value for key, value in surface.attrs.items() if key.startswith("map_")}
     settings |= {"crs": surface_crs(surface).name, "resolution": round(float(surface["x"].diff("x")[0]), 9)}
     action = f"to_map({', '.join(f'{key}={value!r}' for key, value in settings.items())})"
-    surface = surface.assign_attrs({key: fit.attrs[key] for key in _FROM_FIT if key in fit.attrs})
+    if fit.attrs.get("windgrid_kind") == "fit":
+        # The fit's settings, such as its method, season and year, say what the map shows.
+        surface.attrs = fit.attrs | surface.attrs
+        surface.attrs.pop("featureType", None)
     return stamp(surface, fit.attrs, "surface", action)

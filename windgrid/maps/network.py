@@ -61,8 +61,8 @@ def usable_stations(fit: xr.Dataset, dim: str) -> xr.Dataset:
     fit = fit.assign_coords({name: fit[name].broadcast_like(fit["station"]) for name in ("lon", "lat")})
     level = fit["return_level"]
     reasons = np.full(len(ids), "", dtype=object)
-    reasons[~np.isfinite(level).all("return_period").values] = "no return level"
-    reasons[~np.isfinite(fit["lon"] + fit["lat"]).values] = "no coordinates"
+    reasons[~np.isfinite(level.transpose("station", ...).values).all(axis=1)] = "no return level"
+    reasons[~np.isfinite(fit["lon"].values + fit["lat"].values)] = "no coordinates"
     if "status" in fit and fit["status"].dtype.kind in "iuf":
         for i in np.flatnonzero(fit["status"].fillna(0)):
             reasons[i] = describe(fit["status"].values[i])
@@ -86,7 +86,7 @@ def usable_stations(fit: xr.Dataset, dim: str) -> xr.Dataset:
 def _with_every_error(fit: xr.Dataset) -> xr.Dataset:
     if "standard_error" not in fit:
         return fit
-    known = np.isfinite(fit["standard_error"]).all("return_period").values
+    known = np.isfinite(fit["standard_error"].transpose("station", ...).values).all(axis=1)
     if known.all() or not known.any():
         return fit
     names, what = fit["station"].values[~known], "no standard error, so given the largest of the others"
@@ -102,15 +102,21 @@ def layer_sample(layer: xr.Dataset, name: str, covariates: NDArray) -> tuple[Sam
     noise = np.zeros((len(points), len(points)))
     if name in ERRORS and ERRORS[name] in layer and np.isfinite(error := layer[ERRORS[name]].values).any():
         error = np.where(np.isfinite(error), error, error[np.isfinite(error)].max())
+        if _has_own_slopes(layer):
+            error = steadied(error, layer["n_years"].values, points)
         shared = np.zeros_like(error)
         if "shared_error" in layer:
             # A sector is taken to share the same part of its error as the all-direction level.
             shared = error * (layer["shared_error"] / layer["standard_error"]).fillna(0).values.clip(0, 1)
-        if layer.attrs.get("windgrid_kind") == "fit" and "n_years" in layer and not shared.any():
-            error = steadied(error, layer["n_years"].values, points)
         described = layer.assign(standard_error=("station", error), shared_error=("station", shared))
         noise = error_covariance(described)
     return Sample(points, covariates[has], layer[name].values.astype(float), noise), has
+
+
+def _has_own_slopes(fit: xr.Dataset) -> bool:
+    """Whether the standard errors come from each station's own scatter. A user's are taken as given."""
+    pooled = fit.attrs.get("method") == "logue" or "slope" in str(fit.attrs.get("pool"))
+    return fit.attrs.get("windgrid_kind") == "fit" and "n_years" in fit and not pooled
 
 
 def steadied(error: NDArray, years: NDArray, points: NDArray) -> NDArray:

@@ -51,7 +51,8 @@ def station_map(
     points = cartesian(east, north)
     values = covariate_values(covariates, east, north, fit["station"].values, outline)
     log = [*(outline.log if outline else ()), *_doubts(fit, outline)]
-    layers, settings = {}, {}
+    layers: dict[str, xr.DataArray] = {}
+    settings: dict[str, Any] = {}
     for name in (*ERRORS, "direction_factor"):
         if name in fit:
             drawn, fitted = _map_variable(fit, name, points, values, method, smoothing, log)
@@ -79,7 +80,8 @@ def _map_variable(
     template = fit[name].transpose("return_period", ..., "station")
     dims, columns = template.dims[:-1], covariates.to_numpy()
     drawn, square = np.full((2, *template.shape[:-1], len(points)), np.nan)
-    fitted, notes = [], {}
+    fitted = []
+    notes: dict[tuple[str, str], None] = {}  # An ordered set: the same note comes at every period.
     for index in np.ndindex(template.shape[:-1]):
         layer = fit.isel(dict(zip(dims, index, strict=True)))
         sample, has = layer_sample(layer, name, columns[: fit.sizes["station"]])

@@ -125,7 +125,7 @@ def select_period(array: Any, return_period: float | None) -> Any:
 def _pick(array: Any, dim: str, wanted: Any, given: Any) -> Any:
     labels = np.atleast_1d(array[dim])
     number = np.ndim(wanted) == 0 and np.asarray(wanted).dtype.kind in "iuf"
-    found = np.flatnonzero(np.isclose(labels, wanted, rtol=1e-5)) if number else []
+    found = np.flatnonzero(number and np.isclose(labels, wanted, rtol=1e-5))
     if not len(found):
         problem = f"Choose one with {dim}=" if given is None else f"{dim}={given!r} is not here. Choose"
         raise OptionError(f"{problem} from: {', '.join(f'{label:g}' for label in labels)}.")
