@@ -1,7 +1,125 @@
 """Methods that write files and draw pictures."""
 
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
 from windgrid.accessor.base import Methods
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+    from matplotlib.axes import Axes
 
 
 class OutputMethods(Methods):
     """Methods that write files and draw pictures."""
+
+    def export(
+        self,
+        path: str | os.PathLike,
+        *,
+        overwrite: bool = False,
+        return_period: float | None = None,
+        sector: float | None = None,
+        variable: str | None = None,
+        interval: float | None = None,
+        layer: str | None = None,
+        zones: "gpd.GeoDataFrame | None" = None,
+        resume: bool = False,
+        progress: Callable[[int, int], object] | None = None,
+    ) -> Path:
+        """Write a fit or a surface. The file appears whole or not at all.
+
+        Parameters
+        ----------
+        path : str or path
+            The suffix chooses the format: ``.tif``, ``.gpkg``, ``.geojson``, ``.shp``, ``.csv``, ``.nc`` or
+            ``.zarr``. The last two hold everything, and reopen with xarray.
+        overwrite : bool
+            Whether to replace an existing file.
+        return_period, sector, variable, interval : optional
+            For a surface in a vector format: the map to contour, as in `isotachs`. The default period is
+            the one nearest 50 years; a GeoPackage then holds the others in further layers.
+        layer : {"isotachs", "bands", "stations"}, optional
+            For a surface as GeoJSON or Shapefile, which hold one layer. By default the isotachs.
+        zones : GeoDataFrame, optional
+            For a GeoPackage: the result of `zones`, to add as a layer.
+        resume : bool
+            For Zarr: carry on from where the same export was stopped.
+        progress : callable, optional
+            Called with the number of pieces done and their total. Only a lazy result in Zarr has several.
+
+        Returns
+        -------
+        pathlib.Path
+            The file written.
+
+        Examples
+        --------
+        >>> import tempfile, xarray as xr
+        >>> fit = xr.Dataset({"return_level": ("return_period", [25.0, 27.5])}, {"return_period": [10, 50]})
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     fit.wind.export(f"{folder}/fit.csv").read_text().split()
+        ['return_period,return_level', '10,25.0', '50,27.5']
+        """
+        from windgrid.export.formats import export
+
+        return export(
+            self._dataset,
+            path,
+            overwrite,
+            return_period=return_period,
+            sector=sector,
+            variable=variable,
+            interval=interval,
+            layer=layer,
+            zones=zones,
+            resume=resume,
+            progress=progress,
+        )
+
+    def plot(
+        self,
+        kind: str | None = None,
+        *,
+        return_period: float | None = None,
+        sector: float | None = None,
+        variable: str | None = None,
+        ax: "Axes | None" = None,
+        **options: Any,
+    ) -> "Axes":
+        """Draw a map, a diagnostic or a rose. Nothing is downloaded.
+
+        Parameters
+        ----------
+        kind : str, optional
+            By default ``"map"`` for a surface or a fit at several sites, ``"levels"`` for a fit at one, and
+            ``"coverage"`` for records. Others are ``"findings"``, ``"breaks"``, ``"roughness"``;
+            ``"gumbel"``, ``"counts"``, ``"threshold"``, ``"separation"``, ``"mean_excess"``, ``"methods"``,
+            ``"regional"``; ``"rose"``, ``"design_rose"`` and ``"rose_map"``.
+        return_period : float, optional
+            By default the only one, or else 50 years.
+        sector : float, optional
+            The centre of a sector, in degrees.
+        variable : str, optional
+            Another variable than ``return_level``, such as ``"standard_error"`` or ``"direction_factor"``.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. For a map, plain axes are replaced by cartopy's, in the same place.
+        **options
+            Those of the kind. A map takes ``interval`` or ``levels``, ``cmap``, ``title``, and
+            ``labels=False`` to leave the stations unlabelled.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            Save the picture with ``ax.figure.savefig("map.pdf")``.
+
+        Examples
+        --------
+        >>> surface.wind.plot(return_period=50, interval=1).figure.savefig("map.png")  # doctest: +SKIP
+        """
+        from windgrid.plots.dispatch import plot
+
+        chosen = {"return_period": return_period, "sector": sector, "variable": variable}
+        return plot(self._dataset, kind, ax, **{k: v for k, v in chosen.items() if v is not None}, **options)

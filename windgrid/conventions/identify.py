@@ -49,8 +49,9 @@ class Wind:
 
 def as_dataset(array: xr.DataArray) -> xr.Dataset:
     """A lone array as a Dataset, named ``speed`` unless it is recognisably something else."""
-    results = "(sector_)?(return_level|standard_error)|direction_factor|lower|upper"
-    known = re.fullmatch(results, str(array.name)) or role(array.name, array) is not None
+    result = array.name in ("return_level", "standard_error") or "return_period" in array.coords
+    result |= bool({"spatial_ref", "sector"} & set(array.coords)) and not {"time", "year"} & set(array.dims)
+    known = result or role(array.name, array) is not None
     return array.to_dataset(name=array.name if known and array.name else "speed")
 
 

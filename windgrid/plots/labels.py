@@ -50,6 +50,8 @@ def describe(level: xr.DataArray) -> str:
         text += f" over {attrs['terrain']}"
     if (sector := _single(level, "sector")) is not None:
         text += f", wind from {sector:g}°"
+    if "upper_bound" in attrs:
+        text += f", {100 * float(attrs['upper_bound']):g}% upper bound"
     return plain(text[0].upper() + text[1:])
 
 
@@ -58,7 +60,7 @@ def add_credit(figure: FigureBase, attrs: Mapping[Any, Any]) -> None:
     present = {text.get_gid() for text in figure.texts}
     if attrs.get("credit") and "credit" not in present:
         width, height = figure.bbox.size / figure.dpi
-        lines = textwrap.wrap(" ".join(str(attrs["credit"]).split()), max(int(width * 23), 20))
+        lines = textwrap.wrap("  ·  ".join(str(attrs["credit"]).splitlines()), max(int(width * 23), 20))
         print_ = plain("\n".join(lines))
         figure.text(0.012, 0.05 / height, print_, size=5.5, color="0.35", va="bottom", gid="credit")
         engine = figure.get_layout_engine() if hasattr(figure, "get_layout_engine") else None

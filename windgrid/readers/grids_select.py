@@ -79,7 +79,7 @@ def chunk_lengths(array: xr.DataArray, wanted: Mapping[Hashable, int]) -> dict[H
     """
     stored = _stored(array)
     lengths = {dim: min(stored[dim], wanted[dim]) for dim in array.dims}
-    for dim in sorted(array.dims[::-1], key=lambda dim: dim != "time"):
+    for dim in sorted(array.dims, key=lambda dim: (dim != "time", -array.dims.index(dim))):
         others = math.prod(lengths.values()) // lengths[dim] * array.dtype.itemsize
         if wanted[dim] * others <= CHUNK_BYTES:
             lengths[dim], stored[dim] = wanted[dim], array.sizes[dim]

@@ -1,0 +1,72 @@
+"""``export``: the table of file formats. A new format is one writer and one row."""
+
+import os
+from importlib import import_module
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import xarray as xr
+
+from windgrid.conventions.errors import ExportError, OptionError
+from windgrid.conventions.provenance import check_format
+from windgrid.export.atomic import atomic, check_free
+from windgrid.export.layers import is_surface, site_dims, with_period_dimension
+
+
+class Format(NamedTuple):
+    """A writer as module.function, its options, and the neighbours that an earlier file may have left."""
+
+    writer: str
+    options: tuple[str, ...] = ()
+    stale: tuple[str, ...] = ()
+
+
+_DRAWING = ("return_period", "sector", "variable", "interval")
+_GEOTIFF = Format("geotiff.write_geotiff", (), ("{name}.aux.xml", "{name}.ovr"))
+_SHAPEFILE_INDEXES = ("{stem}.qix", "{stem}.sbn", "{stem}.sbx", "{stem}.qpj")
+
+FORMATS = {
+    ".tif": _GEOTIFF,
+    ".tiff": _GEOTIFF,
+    ".gpkg": Format("vectors.write_geopackage", (*_DRAWING, "zones"), ("{name}-wal", "{name}-shm")),
+    ".geojson": Format("vectors.write_geojson", (*_DRAWING, "layer")),
+    ".shp": Format("vectors.write_shapefile", (*_DRAWING, "layer"), _SHAPEFILE_INDEXES),
+    ".csv": Format("tables.write_csv", (), ("{name}.txt",)),
+    ".nc": Format("cf.write_netcdf"),
+    ".zarr": Format("stores.write_zarr", ("resume", "progress")),
+}
+
+
+def export(ds: xr.Dataset, path: str | os.PathLike, overwrite: bool, **options: Any) -> Path:
+    """Write ``ds`` in the format of the suffix. The accessor documents the options."""
+    path = Path(path).expanduser()
+    if (suffix := path.suffix.lower()) not in FORMATS:
+        raise ExportError(
+            f"{path.name} has no suffix that windgrid writes. Choose from: {', '.join(FORMATS)}. For a picture, "
+            "use .wind.plot().figure.savefig()."
+        )
+    form = FORMATS[suffix]
+    given = {name: value for name, value in options.items() if value is not None and value is not False}
+    # Any format is quick enough to report its progress in one step.
+    progress = None if "progress" in form.options else given.pop("progress", None)
+    if unknown := [name for name in given if name not in form.options]:
+        takers = ", ".join(key for key, other in FORMATS.items() if unknown[0] in other.options)
+        raise OptionError(f"{unknown[0]}= is for {takers}, not {suffix}. To write a part, use .sel() first.")
+    check_format(ds)
+    check_free(path, overwrite)
+    module, function = form.writer.split(".")
+    write = getattr(import_module(f"windgrid.export.{module}"), function)
+    if suffix == ".zarr":
+        write(ds, path, overwrite, **given)
+        return path
+    if suffix != ".nc":
+        if not is_surface(ds):
+            site_dims(ds)  # refuses records before they are read
+        ds = with_period_dimension(ds)
+    stale = [name.format(name=path.name, stem=path.stem) for name in form.stale]
+    ds = ds.compute()
+    with atomic(path, overwrite=overwrite, stale=stale) as scratch:
+        write(ds, scratch, **given)
+    if progress:
+        progress(1, 1)
+    return path

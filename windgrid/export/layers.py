@@ -1,0 +1,74 @@
+"""Flatten results into named bands and columns, for formats that have no dimensions."""
+
+from collections.abc import Collection, Hashable, Iterator
+from itertools import product
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from windgrid.conventions.errors import ExportError
+from windgrid.conventions.provenance import QUANTITY
+
+# The dimensions of a result that are not sites, each with the unit that ends its label in a name.
+SUFFIXES = {"return_period": "y", "curve_period": "y", "sector": "deg", "mechanism": ""}
+
+_FIRST = ("return_level", "standard_error", "lower", "upper")
+
+
+def is_surface(ds: xr.Dataset) -> bool:
+    """Whether ``ds`` is a map, not a fit on a projected grid of its own."""
+    gridded = {"x", "y"} <= set(ds.dims) and "spatial_ref" in ds.variables and "time" not in ds.dims
+    return gridded and ds.attrs.get("windgrid_kind") != "fit"
+
+
+def site_dims(fit: xr.Dataset) -> list[Hashable]:
+    """The dimensions along which a fit's sites lie."""
+    if "return_level" not in fit:
+        raise ExportError("This is neither a fit nor a surface. Call .wind.extremes() first, or use .nc.")
+    return [dim for dim in fit["return_level"].dims if dim not in SUFFIXES]
+
+
+def flatten(ds: xr.Dataset, keep: Collection[Hashable]) -> Iterator[tuple[str, xr.DataArray]]:
+    """Each variable at each period and sector, named like ``sector_return_level_50y_270deg``.
+
+    The dimensions in ``keep`` stay. A variable along any other, such as a sample of peaks, is passed over.
+    """
+    for name in sorted(ds.data_vars, key=lambda n: _FIRST.index(n) if n in _FIRST else len(_FIRST)):
+        array = ds[name]
+        if name in ("spatial_ref", "boundary", "stations") or not set(array.dims) <= {*keep, *SUFFIXES}:
+            continue
+        dims = [dim for dim in SUFFIXES if dim in array.dims and dim not in keep]
+        for index in product(*(range(array.sizes[dim]) for dim in dims)):
+            layer = array.isel(dict(zip(dims, index, strict=True)))
+            yield "_".join([str(name), *(label(dim, layer[dim].item()) for dim in dims)]), layer
+
+
+def label(dim: str, value: Any) -> str:
+    """A period or a sector as part of a name.
+
+    >>> label("return_period", 50.0), label("sector", 22.5)
+    ('50y', '22.5deg')
+    """
+    return (value if isinstance(value, str) else f"{round(value, 3):.10g}") + SUFFIXES[dim]
+
+
+def with_period_dimension(ds: xr.Dataset) -> xr.Dataset:
+    """``ds`` with its return period and sector as dimensions again, if ``.sel`` made them scalars."""
+    for dim, starts in (
+        ("return_period", (*_FIRST, "sector_return_level", "sector_standard_error", "direction_factor")),
+        ("sector", ("sector_", "direction_factor")),
+    ):
+        if dim in ds.coords and ds[dim].ndim == 0:
+            names = [name for name in ds.data_vars if str(name).startswith(starts)]
+            ds = ds.drop_vars(dim).assign({name: ds[name].expand_dims(dim) for name in names})
+    return ds
+
+
+def description(ds: xr.Dataset) -> dict[str, str]:
+    """What every file says of itself: the quantity, the credit, and whether it is simulated."""
+    level = ds["return_level"] if "return_level" in ds else next(iter(ds.data_vars.values()))
+    about = {key: level.attrs.get(key) for key in ("long_name", "units", *QUANTITY, "upper_bound")}
+    for key in ("upper_bound", "method", "credit", "simulated", "history", "windgrid_version"):
+        about[key] = ds.attrs.get(key, about.get(key))
+    return {key: str(np.asarray(value).tolist()) for key, value in about.items() if value is not None}

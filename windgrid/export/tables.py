@@ -1,0 +1,72 @@
+"""Tables of sites, and CSV."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from windgrid.conventions.errors import RecordError
+from windgrid.conventions.rotation import grid_mapping
+from windgrid.conventions.sphere import find_lon_lat
+from windgrid.export.layers import description, flatten, is_surface, site_dims
+from windgrid.maps.frame import unproject
+from windgrid.maps.surface import station_table, surface_crs
+
+
+def site_table(fit: xr.Dataset, *, row_per_period: bool) -> pd.DataFrame:
+    """A fit as a row for each site, or for each site and return period, with ``lon`` and ``lat`` if known."""
+    dims = site_dims(fit) + ["return_period"] * (row_per_period and "return_period" in fit.dims)
+    hidden = (grid_mapping(fit), "spatial_ref", "boundary", "stations", "return_period")
+    coords = {name: fit[name] for name in (*dims, *fit.coords) if name not in hidden}
+    try:
+        places = dict(zip(("lon", "lat"), find_lon_lat(fit), strict=True))
+    except RecordError:
+        places = {}
+    used = [place.name for place in places.values()]
+    columns = {name: coords[name] for name in ("station", "name") if name in coords} | places
+    columns |= {n: c for n, c in coords.items() if set(c.dims) <= set(dims) and n not in used}
+    columns |= {"return_period": fit["return_period"]} if "return_period" in dims else {}
+    columns |= {name: layer for name, layer in flatten(fit, dims) if name not in used}
+    sizes = {dim: fit.sizes[dim] for dim in dims}
+    return pd.DataFrame({name: np.ravel(c.variable.set_dims(sizes).values) for name, c in columns.items()})
+
+
+def write_csv(ds: xr.Dataset, path: Path) -> None:
+    """The sites of a fit, the stations behind a surface, or the cells of a surface that has no stations."""
+    if not is_surface(ds):
+        table = site_table(ds, row_per_period=True)
+    elif (table := station_table(ds)).empty:
+        lon, lat = unproject(surface_crs(ds), *np.meshgrid(ds["x"], ds["y"]))
+        cells = ds.assign_coords(lon=(("y", "x"), lon), lat=(("y", "x"), lat))
+        table = site_table(cells, row_per_period=True).dropna(subset="return_level")
+    table = marked(table, ds)
+    for name in table.columns:
+        if table[name].dtype.kind == "O":
+            table[name] = table[name].map(inert)
+    table.rename(columns=inert).to_csv(path, index=False, lineterminator="\n")
+    # Comment lines would trip most readers of CSV, so the credit goes beside it.
+    if "credit" in ds.attrs or "simulated" in ds.attrs:
+        write_note(description(ds), path)
+
+
+def marked(table: pd.DataFrame, ds: xr.Dataset) -> pd.DataFrame:
+    """``table`` with a ``simulated`` column if it is, which stays with rows that are copied elsewhere."""
+    return table.assign(simulated="yes") if "simulated" in ds.attrs else table.copy()
+
+
+def write_note(about: dict[str, str], path: Path) -> None:
+    """Write ``<path>.txt``, for formats that have nowhere to say what they hold."""
+    lines = [f"{key}: {value}".replace("\n", "\n    ") for key, value in about.items()]
+    path.with_name(f"{path.name}.txt").write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+def inert(value: object) -> object:
+    """Text that a spreadsheet would run as a formula gains an apostrophe. Numbers stay as they are.
+
+    >>> [inert(value) for value in ("=1+1", " @SUM(A1)", "-9.5", -9.5, "Cork")]
+    ["'=1+1", "' @SUM(A1)", '-9.5', -9.5, 'Cork']
+    """
+    formula = isinstance(value, str) and re.match(r"\s*[=+\-@]|[\t\r]", value)
+    return f"'{value}" if formula and not re.fullmatch(r"-\d+\.?\d*", str(value)) else value

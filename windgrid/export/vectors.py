@@ -1,0 +1,178 @@
+"""GeoPackage, GeoJSON and Shapefile."""
+
+import io
+import json
+import re
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyogrio
+import xarray as xr
+from pyogrio.errors import DataLayerError, DataSourceError
+
+from windgrid.conventions.errors import ExportError, OptionError, check_choice
+from windgrid.export.atomic import failure
+from windgrid.export.layers import description, is_surface, label, site_dims
+from windgrid.export.styles import style_table
+from windgrid.export.tables import marked, site_table, write_note
+from windgrid.maps.contours import bands, isotachs
+from windgrid.maps.surface import select_layer, station_table, surface_crs
+
+SHAPEFILE_FIELDS = 255
+
+_SHORT = {"return_period": "period", "standard_error": "std_error", "return_level": "level"}
+
+
+def write_geopackage(
+    ds: xr.Dataset, path: Path, *, zones: gpd.GeoDataFrame | None = None, **drawing: Any
+) -> None:
+    """All the layers of a result, with their QGIS styles."""
+    layers = {name: make() for name, make in _layers(ds, **drawing).items()}
+    if is_surface(ds):
+        layers |= _further_layers(ds, drawing)
+    if zones is not None:
+        if not isinstance(zones, gpd.GeoDataFrame) or zones.crs is None:
+            raise OptionError("zones= must be a GeoDataFrame with a CRS, as surface.wind.zones() returns.")
+        layers["zones"] = zones.to_crs(next(iter(layers.values())).crs)
+    about = description(ds)
+    for name, table in layers.items():
+        # QGIS shows a layer's DESCRIPTION as its abstract.
+        abstract = "\n".join(["SIMULATED"] * ("simulated" in about) + [about.get("credit", "")]).strip()
+        metadata = {"layer_metadata": about | {"DESCRIPTION": abstract}, "dataset_metadata": about}
+        _write(
+            marked(table, ds), path, layer=name, driver="GPKG", dataset_options={"VERSION": "1.3"}, **metadata
+        )
+    _write(style_table(layers), path, layer="layer_styles", driver="GPKG")
+
+
+def write_geojson(ds: xr.Dataset, path: Path, *, layer: str | None = None, **drawing: Any) -> None:
+    """One layer in WGS 84, cut at the antimeridian as RFC 7946 asks."""
+    table = _one_layer(ds, layer, drawing)
+    if is_surface(ds) and not (table.geom_type == "Point").any():
+        # A long edge that is straight on the map is curved in degrees.
+        table = table.set_geometry(table.segmentize(4 * abs(float(ds["x"][1] - ds["x"][0]))))
+    buffer = io.BytesIO()
+    pyogrio.write_dataframe(table, buffer, layer=path.stem, driver="GeoJSON", RFC7946="YES")
+    collection = json.loads(buffer.getvalue())
+    features = collection.pop("features")
+    text = json.dumps(collection | {"metadata": description(ds), "features": features}, ensure_ascii=False)
+    path.write_text(text, encoding="utf-8")
+
+
+def write_shapefile(ds: xr.Dataset, path: Path, *, layer: str | None = None, **drawing: Any) -> None:
+    """One layer, with a note beside it that gives the full names of its fields."""
+    table = _one_layer(ds, layer, drawing)
+    fields = [name for name in table.columns if name != "geometry"]
+    if len(fields) > SHAPEFILE_FIELDS:
+        raise ExportError(
+            f"A Shapefile holds {SHAPEFILE_FIELDS} fields, and this needs {len(fields)}. Use .gpkg, or "
+            "choose one return period with .sel()."
+        )
+    names = short_names(fields)
+    _write(table.rename(columns=names), path.with_suffix(".shp"), driver="ESRI Shapefile", encoding="UTF-8")
+    path.with_suffix(".shp").rename(path)  # GDAL writes the suffix in lower case
+    key = "".join(f"\n{short} = {name}" for name, short in names.items() if short != name)
+    write_note(description(ds) | ({"fields": key} if key else {}), path)
+
+
+def short_names(names: list[str]) -> dict[str, str]:
+    """Distinct names of at most ten characters.
+
+    >>> list(short_names(["return_period", "lower_50y", "sector_return_level_50y_22.5deg"]).values())
+    ['period', 'lower_50y', 'srl50_22']
+    """
+    short: dict[str, str] = {}
+    for name in names:
+        candidate = _SHORT.get(name, name)
+        if len(candidate) > 10 or "." in candidate:
+            words = re.findall(r"(?<![^_])[a-zA-Z]+", name)
+            stem = "".join(word[0] for word in words) if len(words) > 1 else "".join(words)[:3]
+            numbers = "_".join(re.findall(r"_(\d+)", name))
+            candidate = (stem + numbers if numbers else name.replace(".", "_"))[:10]
+        taken, base, count = {other.lower() for other in short.values()}, candidate, 0
+        while candidate.lower() in taken:
+            count += 1
+            candidate = f"{base[: 9 - len(str(count))]}_{count}"
+        short[name] = candidate
+    return short
+
+
+def _write(table: pd.DataFrame, path: Path, **options: Any) -> None:
+    try:
+        pyogrio.write_dataframe(table, path, **options)
+        # On a full disk GDAL can leave a Shapefile short and report nothing.
+        whole = path.suffix != ".shp" or _size(pyogrio.read_dataframe(path)) == _size(table)
+    except (DataSourceError, DataLayerError) as error:
+        raise failure(path, error) from error
+    if not whole:
+        raise failure(path, OSError("some features are missing"))
+
+
+def _size(table: gpd.GeoDataFrame) -> tuple[int, int]:
+    return len(table), int(table.geometry.notna().sum())
+
+
+def _one_layer(ds: xr.Dataset, layer: str | None, drawing: dict[str, Any]) -> gpd.GeoDataFrame:
+    layers = _layers(ds, **drawing)
+    check_choice("layer", layer := layer or next(iter(layers)), layers)
+    return marked(layers[layer](), ds)
+
+
+def _layers(
+    ds: xr.Dataset,
+    return_period: float | None = None,
+    sector: float | None = None,
+    variable: str | None = None,
+    interval: float | None = None,
+) -> dict[str, Callable[[], gpd.GeoDataFrame]]:
+    """How to make each layer of one map, or the one layer of a fit."""
+    if not is_surface(ds):
+        if any(option is not None for option in (return_period, sector, variable, interval)):
+            raise OptionError("A fit is written whole, as points. Use .sel() first, or .wind.to_map().")
+        name = "stations" if len(site_dims(ds)) < 2 or "station" in ds.dims else "cells"
+        return {name: lambda: _points(site_table(ds, row_per_period=False))}
+    if return_period is None and "return_period" in ds.dims:
+        return_period = min(ds["return_period"].values.tolist(), key=lambda period: abs(np.log(period / 50)))
+    values = select_layer(ds, return_period, sector, variable)
+    layers = {"isotachs": partial(isotachs, values, interval), "bands": partial(bands, values, interval)}
+    if not (table := station_table(values)).empty:
+        layers["stations"] = partial(_points(table).to_crs, surface_crs(ds))
+    return layers
+
+
+def _further_layers(surface: xr.Dataset, drawing: dict[str, Any]) -> dict[str, gpd.GeoDataFrame]:
+    """The periods and sectors that the user did not choose between. Each map has layers of its own."""
+    main = _layers(surface, **drawing)["isotachs"].args[0]  # type: ignore[attr-defined]
+    period = main["return_period"].item() if "return_period" in main.coords else None
+    further = {}
+    if drawing.get("return_period") is None and period is not None:
+        for other in np.setdiff1d(surface["return_period"], period).tolist():
+            for name, make in _layers(surface, **drawing | {"return_period": other}).items():
+                further[f"{name}_{label('return_period', other)}"] = make()
+    if drawing.get("sector") is None and drawing.get("variable") is None:
+        for name, variable, draw, interval in (
+            ("sector_isotachs", "sector_return_level", isotachs, drawing.get("interval")),
+            ("sector_bands", "sector_return_level", bands, drawing.get("interval")),
+            ("direction_factor_bands", "direction_factor", bands, 0.05),
+        ):
+            sectors = surface["sector"].values if variable in surface else []
+            maps = [select_layer(surface, period, sector, variable) for sector in sectors]
+            if tables := [draw(values, interval) for values in maps if values.notnull().any()]:
+                further[name] = pd.concat(tables, ignore_index=True)
+    return further
+
+
+def _points(table: pd.DataFrame) -> gpd.GeoDataFrame:
+    if "lon" not in table:
+        raise ExportError(
+            "The sites have no lon and lat. Add them with .assign_coords(), or use .csv or .nc."
+        )
+    known = table["lon"].notna() & table["lat"].notna()
+    points = gpd.points_from_xy((table["lon"] + 180) % 360 - 180, table["lat"], crs="EPSG:4326")
+    points[~known.to_numpy()] = None
+    return gpd.GeoDataFrame(table, geometry=points)

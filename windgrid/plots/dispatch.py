@@ -1,0 +1,39 @@
+"""``plot``: which function draws each kind of picture."""
+
+import math
+from importlib import import_module
+from typing import Any
+
+import xarray as xr
+from matplotlib.axes import Axes
+
+from windgrid.conventions.errors import check_choice
+from windgrid.conventions.provenance import check_format
+from windgrid.export.layers import is_surface, site_dims
+
+_DIAGNOSTICS = ("gumbel", "counts", "threshold", "separation", "mean_excess", "methods", "levels", "regional")
+
+KINDS = {
+    "map": "maps.plot_map",
+    **dict.fromkeys(("coverage", "findings", "breaks", "roughness"), "records.plot_records"),
+    **dict.fromkeys(_DIAGNOSTICS, "diagnostics.plot_diagnostic"),
+    **dict.fromkeys(("rose", "design_rose", "rose_map"), "roses.plot_rose"),
+}
+
+
+def plot(ds: xr.Dataset, kind: str | None, ax: Axes | None, **options: Any) -> Axes:
+    """Draw ``ds``. The accessor documents the options."""
+    check_format(ds)
+    kind = default_kind(ds) if kind is None else kind
+    check_choice("kind", kind, KINDS)
+    module, function = KINDS[kind].split(".")
+    return getattr(import_module(f"windgrid.plots.{module}"), function)(ds, kind, ax=ax, **options)
+
+
+def default_kind(ds: xr.Dataset) -> str:
+    """The picture that suits ``ds`` best."""
+    if "time" in ds.dims or "valid_time" in ds.dims:
+        return "coverage"
+    if "return_level" in ds and not is_surface(ds) and math.prod(ds.sizes[d] for d in site_dims(ds)) == 1:
+        return "levels"
+    return "gumbel" if "year" in ds.dims and "return_level" not in ds else "map"

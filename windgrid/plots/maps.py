@@ -1,0 +1,205 @@
+"""Maps of surfaces and of fits."""
+
+import re
+import textwrap
+from typing import Any
+
+import cartopy.crs as ccrs
+import matplotlib
+import numpy as np
+import shapely
+import xarray as xr
+from cartopy.mpl.geoaxes import GeoAxes
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import BoundaryNorm, Colormap, LinearSegmentedColormap
+
+from windgrid.conventions.errors import MapError, OptionError, check_choice
+from windgrid.conventions.provenance import QUANTITY
+from windgrid.conventions.sphere import find_lon_lat
+from windgrid.export.layers import is_surface
+from windgrid.export.styles import PALETTE
+from windgrid.maps.contours import Levels, bands, contour_levels, isotachs, mapped_area
+from windgrid.maps.frame import unproject
+from windgrid.maps.levels import one_averaging_time
+from windgrid.maps.surface import select_layer, select_period, station_table, surface_crs
+from windgrid.plots.basemap import INK, base_map, draw, is_world, projected, scale_bar
+from windgrid.plots.labels import add_credit, describe, plain, unit_label
+from windgrid.plots.lettering import label_lines, label_points
+from windgrid.plots.maps_sites import draw_cells, draw_points
+
+# More labels than this would hide the map.
+MAX_LABELS = 60
+
+# A surface whose isotachs would cross more cells than this is too rough for lines, and is drawn as cells.
+MAX_CROSSINGS = 40_000
+
+_ERROR_PALETTE = ("#fdf6ec", "#f8dcb8", "#eeb283", "#d98563", "#b4625c")
+_SUBJECTS = {
+    "standard_error": "Standard error of the",
+    "direction_factor": "Direction factor for the",
+    "lower": "Lower confidence limit of the",
+    "upper": "Upper confidence limit of the",
+}
+
+
+def plot_map(
+    ds: xr.Dataset,
+    kind: str = "map",
+    *,
+    ax: Axes | None = None,
+    return_period: float | None = None,
+    sector: float | None = None,
+    variable: str | None = None,
+    interval: float | None = None,
+    levels: Levels = None,
+    cmap: str | Colormap | None = None,
+    title: str | None = None,
+    labels: bool = True,
+    **unknown: Any,
+) -> GeoAxes:
+    """A surface as bands and isotachs, or a fit as points or cells."""
+    if unknown:
+        raise OptionError(
+            f"A {kind} does not take {next(iter(unknown))}=. Its options are return_period, sector, variable, "
+            "interval, levels, cmap, title and labels."
+        )
+    select = select_layer if is_surface(ds) else _fit_layer
+    layer = select(ds, return_period, sector, variable).compute()
+    if not np.isfinite(layer.values).any():
+        raise MapError(f"{layer.name} has no value here to draw. The fit's status says why.")
+    colours = _colours(layer, contour_levels(layer, interval, levels), cmap)
+    if is_surface(ds):
+        axes = _draw_surface(ds, layer, colours, ax, labels)
+    elif layer.ndim == 2 and min(layer.shape) > 1:
+        axes = draw_cells(layer, *find_lon_lat(layer.to_dataset()), colours, ax)
+    else:
+        axes = draw_points(layer, colours, ax, labels and layer.size <= MAX_LABELS)
+    scale_bar(axes)
+    _colour_bar(axes, colours, layer)
+    width = axes.get_position(original=True).width * axes.figure.bbox.width / axes.figure.dpi
+    heading = _wrapped(_title(ds, layer), max(int(width * 12), 30)) if title is None else title
+    axes.set_title(heading, size=10.5, pad=8)
+    add_credit(axes.figure, ds.attrs)
+    return axes
+
+
+def _fit_layer(
+    fit: xr.Dataset, return_period: float | None, sector: float | None, variable: str | None
+) -> xr.DataArray:
+    """One value for each place."""
+    if "time" in fit.dims or not ("return_level" in fit or variable or len(fit.data_vars) == 1):
+        raise MapError("A map needs a fit or a surface. Call .wind.extremes() first.")
+    lon, lat = find_lon_lat(fit)
+    name = variable or ("return_level" if "return_level" in fit else str(next(iter(fit.data_vars))))
+    name = f"sector_{name}" if sector is not None and f"sector_{name}" in fit else name
+    check_choice("variable", name, fit.data_vars)
+    if name.endswith("return_level") and "return_level" in fit:
+        one_averaging_time(fit)
+    layer = select_period(fit.set_coords([lon.name, lat.name])[name], return_period)
+    if sector is not None or "sector" in layer.dims:
+        if "sector" not in layer.dims:
+            raise OptionError(f"{name} has no sectors. Fit with extremes(sectors=...), or leave out sector=.")
+        centres = layer["sector"].values.round(2)
+        check_choice("sector", None if sector is None else round(sector % 360, 2), centres.tolist())
+        layer = layer.sel(sector=(sector or 0) % 360, method="nearest")
+    elif not name.startswith(("sector_", "direction_")):
+        layer = layer.drop_vars("sector", errors="ignore")
+    others = [dim for dim in layer.dims if dim not in (*lon.dims, *lat.dims)]
+    if several := [dim for dim in others if layer.sizes[dim] > 1]:
+        raise OptionError(f"{name} also runs along {several[0]!r}. Choose one with .sel({several[0]}=...).")
+    return layer.squeeze(others)
+
+
+def _draw_surface(
+    surface: xr.Dataset, layer: xr.DataArray, colours: ScalarMappable, ax: Axes | None, labels: bool
+) -> GeoAxes:
+    crs, edges = surface_crs(layer), colours.norm.boundaries  # type: ignore[attr-defined]
+    classes = np.digitize(layer.values, edges)
+    if sum(np.count_nonzero(np.diff(classes, axis=axis)) for axis in (0, 1)) > MAX_CROSSINGS:
+        x, y = (layer["x"], layer["y"]) if crs.is_geographic else _places(layer)
+        return draw_cells(layer, x, y, colours, ax)
+    area, table = mapped_area(layer), station_table(layer).drop_duplicates("station")
+    west, south, east, north = area.bounds
+    rim = shapely.get_coordinates(shapely.segmentize(area, max(east - west, north - south) / 100))
+    lon, lat = unproject(crs, *rim.T)
+    axes = base_map(lon, lat.clip(-90, 90), ax, crs=crs, margin=0.07)
+    filled = bands(layer, levels=edges)
+    for middle, shape in zip(
+        (filled["lower"] + filled["upper"]) / 2, projected(axes, filled.geometry, crs), strict=True
+    ):
+        colour = colours.to_rgba(middle)
+        draw(axes, [shape], facecolor=colour, edgecolor=colour, linewidth=0.2, zorder=1, gid="band")
+    lines = isotachs(layer, levels=edges)
+    shapes = projected(axes, lines.geometry, crs)
+    draw(axes, shapes, edgecolor=INK, linewidth=0.3 if is_world(axes) else 0.7, zorder=4, gid="isotachs")
+    taken, keys = [], []
+    if (
+        "far_from_station" in surface
+        and (far := layer.where(surface["far_from_station"] == 1)).notnull().any()
+    ):
+        shape = projected(axes, [mapped_area(far)], crs)
+        style = {"edgecolor": (0.3, 0.3, 0.3, 0.35), "linewidth": 0, "hatch": "////", "zorder": 2}
+        keys.append(draw(axes, shape, label="Far from any station", **style))
+    if len(table):
+        x, y, _ = axes.projection.transform_points(ccrs.PlateCarree(), *table[["lon", "lat"]].to_numpy().T).T
+        few = len(table) <= MAX_LABELS
+        style = {"color": INK, "edgecolors": "white", "linewidths": 0.5 if few else 0, "zorder": 5}
+        keys.insert(0, axes.scatter(x, y, 16 if few else 3, label="Station", gid="stations", **style))
+        names = [str(name) for name in table["name"]] if few and labels else None
+        taken = label_points(axes, x, y, names, 2.2) if names else []
+    label_lines(axes, lines["level"], shapes, taken)
+    if keys:
+        axes.legend(
+            handles=keys, loc="upper left", fontsize=7, edgecolor="none", handletextpad=0.4
+        ).set_zorder(8)
+    return axes
+
+
+def _places(layer: xr.DataArray) -> tuple[xr.DataArray, ...]:
+    places = unproject(surface_crs(layer), *np.meshgrid(layer["x"], layer["y"]))
+    return tuple(layer.copy(data=values) for values in places)
+
+
+def _colours(layer: xr.DataArray, edges: np.ndarray, cmap: str | Colormap | None) -> ScalarMappable:
+    if len(edges) < 2:
+        raise OptionError("levels= needs at least two values for a map.")
+    if cmap is None:
+        palette = _ERROR_PALETTE if str(layer.name).endswith("error") else PALETTE
+        cmap = LinearSegmentedColormap.from_list("windgrid", palette, max(256, len(edges) + 1))
+    below, above = float(layer.min()) < edges[0] - 1e-6, float(layer.max()) > edges[-1] + 1e-6
+    extend: Any = ("neither", "min", "max", "both")[below + 2 * above]
+    scale = matplotlib.colormaps.get_cmap(cmap)
+    return ScalarMappable(BoundaryNorm(edges, scale.N, extend=extend), scale)
+
+
+def _colour_bar(ax: GeoAxes, colours: ScalarMappable, layer: xr.DataArray) -> None:
+    edges = colours.norm.boundaries  # type: ignore[attr-defined]
+    ticks = edges[:: 1 + len(edges) // 14]
+    bar = ax.figure.colorbar(colours, cax=ax.inset_axes([1.03, 0.2, 0.03, 0.6]), ticks=ticks, format="%g")
+    bar.ax.tick_params(labelsize=8, width=0.5, length=2)
+    bar.ax.minorticks_off()
+    bar.ax.spines["outline"].set_linewidth(0.5)
+    bar.ax.set_title(
+        plain(unit_label(layer)), size=8, loc="left", pad=12 if bar.extend in ("max", "both") else 6
+    )
+
+
+def _wrapped(text: str, width: int) -> str:
+    """``text`` in lines, broken before the terrain where that will do, and never within brackets."""
+    text = re.sub(r"\(.*?\)|\d m\b", lambda match: match[0].replace(" ", "\N{NO-BREAK SPACE}"), text)
+    clauses = re.split(" (?=over )", text, maxsplit=1) if len(text) > width else [text]
+    return "\n".join(textwrap.fill(clause, width) for clause in clauses).replace("\N{NO-BREAK SPACE}", " ")
+
+
+def _title(ds: xr.Dataset, layer: xr.DataArray) -> str:
+    name = str(layer.name).removeprefix("sector_")
+    if name != "return_level" and name not in _SUBJECTS:
+        text = str(layer.attrs.get("long_name", layer.name))
+        return plain(text[:1].upper() + text[1:])
+    level = ds.get("return_level", layer)
+    attrs = {key: level.attrs[key] for key in (*QUANTITY, "units", "long_name") if key in level.attrs}
+    if name == "return_level" and (bound := layer.attrs.get("upper_bound", ds.attrs.get("upper_bound"))):
+        attrs["upper_bound"] = bound
+    text = describe(layer.drop_attrs(deep=False).assign_attrs(attrs))
+    return f"{_SUBJECTS[name]} {text[0].lower()}{text[1:]}" if name in _SUBJECTS else text
