@@ -83,9 +83,7 @@ def choose_axis(network: list[Series], stations: int, notes: Notes) -> Axis:
     if periods in ({"Y"}, {"M"}):
         axis = _spanning(network, "Y" if "Y" in periods else "M", 1)
     else:
-        wanted = min(
-            DAY if series.period else min(series.step, usual_step(series.time)) for series in network
-        )
+        wanted = min(map(_step_for, network))
         # The nearest, since stamps that wander by a few seconds should not halve the step.
         finest = min(STEPS, key=lambda step: abs(np.log(step / wanted)))
         rows = sum(series.time.size for series in network)
@@ -108,6 +106,14 @@ def choose_axis(network: list[Series], stations: int, notes: Notes) -> Axis:
             "one variable. Read fewer stations at a time."
         )
     return axis
+
+
+def _step_for(series: Series) -> int:
+    """The step that one series calls for. Irregular times keep at least their hour."""
+    if series.period:
+        return DAY
+    beat = int(np.gcd.reduce(np.diff(series.time.view(np.int64)), initial=DAY))
+    return min(series.step, usual_step(series.time), max(beat, HOUR))
 
 
 def _spanning(network: list[Series], unit: Literal["s", "M", "Y"], step: int) -> Axis:

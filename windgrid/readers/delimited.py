@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -71,7 +72,7 @@ def headers(source: Source, containing: str = "") -> Iterator[Header]:
             marks = sorted((mark for mark in "\t;|," if mark in line), key=line.count, reverse=True)
             for delimiter in [*marks, SPACES]:
                 names = split(line, delimiter)
-                if sum(map(bool, names)) > 1:
+                if any(names[1:]):
                     yield Header(source, number, delimiter, [names[0].lstrip("# "), *names[1:]])
 
 
@@ -86,7 +87,7 @@ def to_number(text: str) -> float | None:
     >>> to_number("12,5"), to_number("1.013,2"), to_number("M"), to_number("12 or 13")
     (12.5, 1013.2, nan, None)
     """
-    text = text.replace("−", "-").lstrip("'")
+    text = unicodedata.normalize("NFKC", text).replace("−", "-").lstrip("'")
     if re.fullmatch(r"\d{1,3}(,\d{3})+\.\d+|\d{1,3}([.' ]\d{3})+,\d+|\d{1,3}([' ]\d{3})+(\.\d+)?", text):
         text = re.sub(r"[' ]|[.,](?=.*[.,])", "", text)
     text = text.replace(",", ".")
@@ -111,12 +112,21 @@ def groups(cells: pa.Array) -> Iterator[tuple[str, NDArray[np.intp]]]:
 
 
 class Table:
-    """Chosen columns of the rows under a header, as trimmed text. A column goes by key or by position."""
+    """Chosen columns of the rows under a header, as trimmed text. A column goes by key or by position.
+
+    A row whose cells cannot be matched to the columns is an error or, if not ``strict``, is left out and noted.
+    """
 
     def __init__(
-        self, header: Header, columns: Iterable[str | int | None], notes: Notes, skip: int = 0
+        self,
+        header: Header,
+        columns: Iterable[str | int | None],
+        notes: Notes,
+        skip: int = 0,
+        strict: bool = True,
     ) -> None:
         self.header, self.label, self.notes = header, header.source.label, notes
+        self._strict = strict
         present = [c for c in columns if isinstance(c, int) or c in header.keys]
         wanted = sorted({self._position(column) for column in present if column is not None})
         self._first_line = header.line + skip + 2
@@ -124,11 +134,27 @@ class Table:
         body = body if len(above) > header.line + skip else b""
         self._cells, self.lines = self._split(body, wanted)
 
-        repeated = np.all(
-            [self.matches(i, {header.keys[i], f"# {header.keys[i]}"}) for i in wanted[:3]], axis=0
-        )
-        if np.any(repeated):
-            self.keep(~repeated)
+        # Files that were joined repeat their header.
+        self.keep(~self._rows_of({i: {header.keys[i], f"# {header.keys[i]}"} for i in wanted}))
+        self._drop_blank(body)
+
+    def _rows_of(self, texts: dict[int, set[str]]) -> NDArray[np.bool_]:
+        """The rows in which every column holds one of its ``texts``."""
+        rows = np.ones(self.lines.size, dtype=bool)
+        for column in texts:
+            if rows.any():
+                rows &= self.matches(column, texts[column])
+        return rows
+
+    def _drop_blank(self, body: bytes) -> None:
+        """Drop the rows with nothing in the chosen columns, and note those that have other readings."""
+        blank = self._rows_of({i: {""} for i in self._cells})
+        if blank.any():
+            lines = body.split(b"\n")
+            rows = (lines[row] for row in self.lines[blank] - self._first_line if row < len(lines))
+            readings = sum(bool(re.match(rb"[^#]*\d", row)) for row in rows)
+            self.notes.add(f"row with no date and no wind left out of {self.label}", count=readings)
+            self.keep(~blank)
 
     def _position(self, column: str | int) -> int:
         return column if isinstance(column, int) else self.header.keys.index(column)
@@ -174,11 +200,14 @@ class Table:
 
     def _check_quotes(self, body: bytes, delimiter: str) -> None:
         """A quote that is never closed would swallow the rows after it."""
-        inside = False
+        opened = 0
         for number, line in enumerate(io.BytesIO(body), self._first_line):
-            if inside and line.count(delimiter.encode()) >= len(self.header.names) - 1:
-                raise ReadError(f"{self.label}: a quote opened above line {number} is not closed. Remove it.")
-            inside ^= line.count(b'"') % 2 == 1
+            # Two halves of one row cannot both be as long as a row.
+            full = line.count(delimiter.encode()) >= len(self.header.names) - 1
+            if opened and full:
+                raise ReadError(f"{self.label}, line {opened}: a quote is opened and not closed. Remove it.")
+            if line.count(b'"') % 2:
+                opened = number if full and not opened else 0
 
     def _mend(self, text: str, row: int, delimiter: str, last: bool) -> list[str]:
         """The cells of a row of the wrong length, if there is no doubt which column each belongs to."""
@@ -188,14 +217,15 @@ class Table:
             return [""] * width
         remark = sum(cell[:1].isdigit() for cell in cells) < 2 and not cells[0][:1].isdigit()
         if any(cells[width:]) or (self.header.delimiter == SPACES and len(cells) < width):
-            if not (remark or (last and len(cells) < width)):
+            if self._strict and not (remark or (last and len(cells) < width)):
                 raise ReadError(
                     f"{self.label}, line {row + self._first_line}: {len(cells)} cells stand under {width} "
                     "column "
                     f"names in {text[:80]!r}. Mend the line, or quote a cell that holds the separator."
                 )
             self.notes.add(
-                f"line {row + self._first_line} of {self.label} is no full row: left out", look=not remark
+                f"line {row + self._first_line} of {self.label} is no full row: left out",
+                look=self._strict and not remark,
             )
             return [""] * width
         if len(cells) < width and not remark:
@@ -204,8 +234,9 @@ class Table:
 
     def keep(self, rows: NDArray[np.bool_]) -> None:
         """Drop all but ``rows``."""
-        self._cells = {i: cells.filter(pa.array(rows)) for i, cells in self._cells.items()}
-        self.lines = self.lines[rows]
+        if not rows.all():
+            self._cells = {i: cells.filter(pa.array(rows)) for i, cells in self._cells.items()}
+            self.lines = self.lines[rows]
 
     def text(self, column: str | int | None) -> pa.Array:
         """The cells of a column; all empty if the file lacks it."""
@@ -237,7 +268,7 @@ class Table:
             number = words[text.lower()] if words and text.lower() in words else to_number(text)
             if number is None:
                 rows = np.flatnonzero(pc.equal(cells, text).to_numpy(zero_copy_only=False))
-                if re.search(r"\d", text):
+                if re.search(r"\d", text) and text != "#DIV/0!":
                     raise ReadError(
                         f"{self.where(rows[0])}: {text!r} under {name!r} is not a number. Mend it."
                     )

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from windgrid.conventions.errors import ReadError, UnitError
 from windgrid.conventions.units import pressure_factor, speed_factor
-from windgrid.readers.delimited import Header, Table, by_value, groups, headers, split, to_number
+from windgrid.readers.delimited import SPACES, Header, Table, by_value, groups, headers, split, to_number
 from windgrid.readers.headings import SITE, VARIABLES, guess, name_and_unit, named
 from windgrid.readers.publishers.shared import Values, last_site, per_station, with_wind
 from windgrid.readers.series import HEIGHT, WINDS, NoWindError, Request, Series, UnrecognisedError
@@ -20,6 +20,8 @@ from windgrid.readers.table_times import TableTimes, time_columns
 
 LAYOUTS = ("long", "wide")
 
+# A digit, or the name of a month or a weekday before one.
+_DATE_START = r"\d|[^\W\d]{3,9}[-/., ]+([^\W\d]{3,9} )?\d"
 _POINTS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw"
 _DIRECTIONS = {point: 22.5 * i or 360.0 for i, point in enumerate(_POINTS.split())}
 _DIRECTIONS |= dict.fromkeys(("vrb", "var", "variable", "calm", "c"), np.nan)
@@ -48,16 +50,19 @@ def _find_header(source: Source, request: Request) -> Header | None:
             continue
         below = range(header.line + 1, len(source.head))
         for number in [n for n in below if source.head[n].strip(' \t,;|"')][:20]:
-            cells = split(source.head[number], header.delimiter)
-            dated = re.match(
-                r"'?(\d|[^\W\d]{3,9}[-/., ]+([^\W\d]{3,9} )?\d)", "".join(cells[columns[0] :][:1])
-            )
-            if dated and sum(bool(re.search(r"\d", cell)) for cell in cells) > (
-                len(cells) < len(header.names)
-            ):
+            if _is_row(split(source.head[number], header.delimiter), header, columns[0]):
                 found, limit = header, number
                 break
     return found
+
+
+def _is_row(cells: list[str], header: Header, time_column: int) -> bool:
+    """Whether these cells could be a row under ``header``, and not more of a title."""
+    if len(cells) <= time_column or not re.match(_DATE_START, cells[time_column]):
+        return False
+    if header.delimiter == SPACES:
+        return len(cells) - len(header.names) in (0, 1)
+    return len(cells) >= len(header.names) or sum(bool(re.search(r"\d", cell)) for cell in cells) > 1
 
 
 def _with_unit_row(header: Header) -> tuple[Header, int]:
@@ -71,7 +76,7 @@ def _with_unit_row(header: Header) -> tuple[Header, int]:
         or len(cells) > len(header.names)
     ):
         return header, 0
-    if header.delimiter == " " and len(cells) != len(header.names):
+    if header.delimiter == SPACES and len(cells) != len(header.names):
         return header, 1
     units += [None] * len(header.names)
     names = [f"{name} ({unit})" if unit else name for name, unit in zip(header.names, units, strict=False)]
@@ -95,11 +100,6 @@ def read(source: Source, layout: str | None, request: Request) -> list[Series]:
     header, skip = _with_unit_row(header)
     when = time_columns(header, request)
     columns = _columns(header, when, request)
-    if source.guessed_encoding:
-        request.notes.add(
-            f"{source.label} is not Unicode and is taken as Windows-1252; if names look wrong, give encoding="
-        )
-
     others = [i for i, name in enumerate(header.names) if name and i not in when]
     listed = any(loose(name_and_unit(header.names[i])[0]) in request.known_stations for i in others)
     plain = not columns.keys() & {*WINDS, "station"}
@@ -225,6 +225,8 @@ def _long(table: Table, when: list[int], columns: dict[str, int], request: Reque
     windy = with_wind(raw)
     clock = TableTimes(table, when, windy, request)
 
+    if "station" in columns and "station" not in request.columns and _numbers_rows(table, columns["station"]):
+        del columns["station"]
     whole = Series("", table.label, clock.time, raw)
     ids = (
         table.text(columns["station"])
@@ -243,6 +245,11 @@ def _long(table: Table, when: list[int], columns: dict[str, int], request: Reque
             n for n in WINDS if n in raw and _are_maxima(names[columns[n]], n, series.period)
         )
         yield series
+
+
+def _numbers_rows(table: Table, column: int) -> bool:
+    """Whether a column is a database's running number, and no station's id."""
+    return table.header.keys[column] == "id" and 1 < len(table.text(column).unique()) == table.lines.size
 
 
 def _heights(table: Table, rows: NDArray, time: NDArray, heights: NDArray) -> NDArray:

@@ -57,6 +57,7 @@ def name_and_unit(heading: str) -> tuple[str, str | None]:
     >>> name_and_unit("Gust (0.1 m/s)"), name_and_unit("speed_kt"), name_and_unit("Max gust in km/h")
     (('Gust', '0.1 m/s'), ('speed', 'kt'), ('Max gust', 'km/h'))
     """
+    heading = heading.translate(str.maketrans("（）［］／", "()[]/"))
     brackets = r"[(\[]([^)\]]*)[)\]]"
     name = re.sub(brackets, " ", heading).strip()
     for inside in re.findall(brackets, heading):

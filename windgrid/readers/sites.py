@@ -43,6 +43,16 @@ def metres(heading: str) -> float:
     return 0.3048 if re.search(r"(?<![a-z])(ft|feet)\b", heading.lower()) else 1.0
 
 
+def note_names(source: Source, names: list[str], notes: Notes) -> None:
+    """A code page matters only to names and ids. Read in the wrong one, they become runs of odd letters."""
+    text = " ".join(names)
+    if source.guessed_encoding and not text.isascii():
+        what = (
+            f"{source.label} is not Unicode and is taken as Windows-1252; if names look wrong, give encoding="
+        )
+        notes.add(what, look=bool(re.search(r"[^ -~]{3}|\ufffd", text)))
+
+
 def read_sites(stations: Any, request: Request, encoding: str | None) -> Sites:
     """The user's table of stations, from a file or a DataFrame."""
     if isinstance(stations, pd.DataFrame):
@@ -66,7 +76,13 @@ def read_sites(stations: Any, request: Request, encoding: str | None) -> Sites:
     for header in (header for source in sources for header in headers(source)):
         columns = _site_columns(header, request)
         if len(columns) > 1 and "station" in columns:
-            return _sites(Table(header, columns.values(), request.notes), columns)
+            sites = _sites(Table(header, columns.values(), request.notes, strict=False), columns)
+            if not sites:
+                raise ReadError(
+                    f"{header.source.label} lists no stations. Fill it in, or leave stations= out."
+                )
+            note_names(header.source, [site.get("name", "") for site in sites.values()], request.notes)
+            return sites
     raise ReadError(
         f"{sources[0].label if sources else stations} is no table of stations. It needs a column "
         "'station', and any "
@@ -165,7 +181,7 @@ def with_sites(ds: xr.Dataset, stations: dict[str, list[Series]], table: Sites, 
         if name in ("lon", "lat") or not np.isnan(column).all() or (name == "height" and HEIGHT in ds):
             ds.coords[name] = ("station", column, dict(_ATTRIBUTES[name]))
     if (columns["height"] == columns["height"][0]).all():
-        for name in ds.data_vars.keys() & WINDS:
+        for name in (name for name in WINDS if name in ds):
             ds[name].attrs["height"] = float(columns["height"][0])
     return ds
 

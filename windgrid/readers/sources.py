@@ -35,7 +35,7 @@ Paths = str | os.PathLike | Iterable[str | os.PathLike]
 
 _STREAMS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
+    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ": lzma.open,
 }
 _MARKS = {
@@ -82,7 +82,7 @@ def find_files(paths: Paths) -> dict[Path, bool]:
         )
     files: dict[Path, bool] = {}
     for entry in entries:
-        path = Path(entry).expanduser()  # type: ignore[arg-type]
+        path = Path(entry).expanduser()
         if path.is_file():
             files[path] = True
             continue
@@ -197,7 +197,10 @@ def _decode(raw: bytes, encoding: str | None, label: str) -> tuple[bytes | None,
     """Text as UTF-8, and whether its code page had to be assumed."""
     encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), encoding)
     start = raw[:4096]
-    if encoding is None and b"\0" in start.rstrip(b"\0"):
+    if (
+        encoding is None
+        and len(re.findall(rb"[\0-\x08\x0e-\x19]", start.rstrip(b"\0"))) > len(start) / 100 + 1
+    ):
         even, odd = (start[offset::2].count(0) / len(start) for offset in (0, 1))
         if max(even, odd) < 0.4 or min(even, odd) > 0.02:
             return None, False
@@ -209,7 +212,10 @@ def _decode(raw: bytes, encoding: str | None, label: str) -> tuple[bytes | None,
         except UnicodeError as error:
             if encoding:
                 raise ReadError(f"{label} is not {encoding} text ({error}). Check encoding=.") from error
-            text, guessed = raw.decode("cp1252", errors="replace"), True
+            # UTF-8 with a stray byte is still UTF-8.
+            text, guessed = raw.decode(errors="replace"), True
+            if 2 * text.count("\ufffd") > len(text) - len(text.encode("ascii", "ignore")):
+                text = raw.decode("cp1252", errors="replace")
         raw = text.replace("\ufeff", "").replace("\xa0", " ").replace("\u202f", " ").encode()
     if b"\r" in raw:
         raw = (

@@ -16,7 +16,7 @@ from windgrid.readers.formats import FORMATS
 from windgrid.readers.headings import COLUMNS
 from windgrid.readers.merge import by_station, merge
 from windgrid.readers.series import WINDS, NoWindError, Request, Series, UnrecognisedError, screen
-from windgrid.readers.sites import loose, read_sites, with_sites
+from windgrid.readers.sites import loose, note_names, read_sites, with_sites
 from windgrid.readers.sources import Paths, Source, find_files, open_sources
 from windgrid.readers.times import check_zone
 
@@ -238,6 +238,7 @@ def _read_source(source: Source, format: str | None, request: Request) -> list[S
             raise UnrecognisedError(f"{source.label} is not in the format {format!r}. Leave format= out.")
         found = general.read(source, format, request)
 
+    note_names(source, [f"{series.station} {series.site.get('name', '')}" for series in found], request.notes)
     screened = [screen(series, request.notes) for series in found]
     windy = [series for series in screened if series.windy().any()]
     if not windy:
@@ -255,7 +256,7 @@ def _note_unused(network: list[Series], request: Request) -> None:
     """An argument for general tables changes nothing in a publisher's file, which a user may not expect."""
     publishers = {series.publisher for series in network}
     if "table" not in publishers:
-        unused = [name for name in ("units", "variable", "stamps", "date_format") if getattr(request, name)]
+        unused = [name for name in ("units", "variable", "stamps") if getattr(request, name)]
         if request.timezone and not publishers & {"dwd", "iowa"}:
             unused.append("timezone")
         if request.columns.keys() & set(_SPEEDS):

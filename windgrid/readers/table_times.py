@@ -72,6 +72,8 @@ class TableTimes:
         self.table, self.request = table, request
         self.offset = np.full(needed.size, np.nan)
         self.annual, self.ending = False, request.stamps == "end"
+        # The seconds that each row covers, where the numbering of the hours shows it.
+        self.interval = 0
         first = table.text(columns[0]).filter(pa.array(needed))
         if request.date_format:
             joined = pc.binary_join_element_wise(*map(table.text, columns), " ")
@@ -83,7 +85,8 @@ class TableTimes:
             self.time, self.offset = times.parse(
                 table.text(columns[0]), needed, request, table.where, table.label
             )
-            self._add_clock(columns[1:], needed)
+            # A date that carries its own time needs no column of hours beside it.
+            self._add_clock(columns[1:] if _midnights(self.time) else [], needed)
         self.zone = request.timezone or self._stated_zone(columns, needed)
 
     def _from_numbers(self, columns: list[int], needed: NDArray[np.bool_]) -> None:
@@ -126,6 +129,7 @@ class TableTimes:
         numbered = whole and not hhmm and (seconds == DAY).any() and not (seconds == 0).any()
         if self.request.stamps is None and (numbered or "ending" in table.header.keys[columns[0]]):
             self.ending = True
+            self.interval = int(np.gcd.reduce(seconds[valid].astype(np.int64), initial=DAY))
             self.request.notes.add(
                 f"hours in {table.label} taken to end their interval, and moved to its start"
             )
@@ -152,16 +156,24 @@ class TableTimes:
     def of(self, rows: NDArray[np.intp], station: str) -> tuple[times.Times, Period]:
         """One station's rows in UTC, and the calendar period that each covers if it is a day or more."""
         time, offset = self.time[rows], self.offset[rows]
-        if self.annual:
-            return time, "Y"
         dates = distinct(time[~np.isnat(time)])
+        if self.annual:
+            if rows.size > 3 * dates.size > 0 and "time" not in self.request.columns:
+                raise ReadError(
+                    f"{self.table.label} has many rows for each year, but no month or date. Name the "
+                    "columns of "
+                    "the time with columns={'time': [...]}. To keep each year's maximum, name the year alone."
+                )
+            return time, "Y"
         # A date with no time of day is that calendar day, in whatever zone.
         if _midnights(dates) and (dates.size > 2 or _midnights(self.time)):
             period = _period(dates)
             return (time - np.timedelta64(DAY * self.ending, "s")).astype(f"datetime64[{period}]"), period
         local = times.to_utc(time, self.zone, self.request, station)
         time = np.where(np.isnan(offset), local, time - np.nan_to_num(offset).astype("timedelta64[s]"))
-        return time - np.timedelta64(min(usual_step(time), DAY) if self.ending else 0, "s"), None
+        if self.ending:
+            time = time - np.timedelta64(self.interval or min(usual_step(time), DAY), "s")
+        return time, None
 
 
 def _midnights(time: times.Times) -> bool:

@@ -31,6 +31,8 @@ _CLOCK = (
     r"(?:(?:t|,? +|_|-)(?P<hour>\d\d?)(?:[:.h]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)?"
     r" *(?P<half>[ap]\.?m\.?)?)? *(?P<zone>z|utc|gmt|(?:utc|gmt)?[+-]\d\d?(?::?\d\d)?)?$"
 )
+# After a date like 20200117 the time needs no separator, and a table of floats adds ".0" to the whole.
+_COMPACT_CLOCK = _CLOCK.replace("|_|-)", "|_|-|:)?").removesuffix("$") + r"(?:[.,]0)?$"
 _WEEKDAY = r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
 # Each names the three parts of a date a, b and c, and says in which orders they may stand.
 _LAYOUTS = (
@@ -39,7 +41,7 @@ _LAYOUTS = (
         _WEEKDAY + r"(?P<a>\d\d?)(?:st|nd|rd|th)?[-/. ]*(?P<b>\pL{3,})[-/., ]*(?P<c>\d{4}|\d\d)" + _CLOCK,
         ("dmy",),
     ),
-    (r"^(?P<a>\d{4})(?P<b>\d\d)(?P<c>\d\d)" + _CLOCK.replace("|_|-)", "|_|-|:)?"), ("ymd",)),
+    (r"^(?P<a>\d{4})(?P<b>\d\d)(?P<c>\d\d)" + _COMPACT_CLOCK, ("ymd",)),
     (r"^(?P<a>\d\d?)[-/. ]+(?P<b>\d\d?)[-/. ]+(?P<c>\d{4})" + _CLOCK, ("dmy", "mdy")),
     (r"^(?P<a>\d\d?)[-/.](?P<b>\d\d?)[-/.](?P<c>\d\d)" + _CLOCK, ("dmy", "mdy", "ymd")),
     (
@@ -111,6 +113,33 @@ def zone_offset(text: str) -> float:
     if not text or not found:
         return np.nan
     return (-1 if found[2] == "-" else 1) * (int(found[3] or 0) * HOUR + int(found[4] or 0) * MINUTE)
+
+
+def _extract(text: pa.Array, pattern: str) -> pa.StructArray:
+    """The named groups in each text.
+
+    Texts that are all of one shape are cut where the first one matches, which is far quicker than matching each.
+    """
+    first = text[0].as_py()
+    found = re.match(pattern.replace(r"\pL", "[a-z]"), first) if first.isascii() else None
+    if not found or len(pc.binary_length(text).unique()) > 1:
+        return pc.extract_regex(text, pattern)
+    fixed = text.cast(pa.binary(len(first)))
+    letters = (
+        np.frombuffer(fixed.buffers()[1], np.uint8, len(text) * len(first)).reshape(len(text), -1).T.copy()
+    )
+    low, high = letters.min(axis=1), letters.max(axis=1)
+    alike = (low == high) | ((low >= ord("0")) & (high <= ord("9")))
+    # Only the name of a month may differ in its letters.
+    for group in "ab":
+        alike[slice(*found.span(group))] |= ((low >= ord("a")) & (high <= ord("z")))[
+            slice(*found.span(group))
+        ]
+    if not alike.all():
+        return pc.extract_regex(text, pattern)
+    names = list(found.groupdict())
+    spans = [found.span(name) if found[name] else (0, 0) for name in names]
+    return pa.StructArray.from_arrays([pc.utf8_slice_codeunits(text, *span) for span in spans], names)
 
 
 def _field(parts: pa.StructArray, name: str, convert: Callable[[str], float]) -> NDArray[np.float64]:
@@ -211,7 +240,9 @@ def parse(cells: pa.Array, needed: NDArray[np.bool_], request: Request, where: W
         for pattern, orders in sorted(
             _LAYOUTS, key=lambda layout: pc.extract_regex(sample, layout[0]).null_count
         ):
-            parts = pc.extract_regex(text.take(left), pattern)
+            if not left.size:
+                break
+            parts = _extract(text.take(left), pattern)
             matched = parts.is_valid().to_numpy(zero_copy_only=False)
             if matched.any():
                 rows, left, parts = left[matched], left[~matched], parts.drop_null()
@@ -224,7 +255,8 @@ def parse(cells: pa.Array, needed: NDArray[np.bool_], request: Request, where: W
     for row in np.flatnonzero(np.isnat(time) & needed):
         if re.search(r"\d", cells[row].as_py()):
             raise ReadError(
-                f"{where(row)}: {cells[row].as_py()!r} is not a date from {FIRST_YEAR} to {LAST_YEAR} in "
+                f"{where(int(row))}: {cells[row].as_py()!r} is not a date from {FIRST_YEAR} to "
+                f"{LAST_YEAR} in "
                 "the layout "
                 "of the others. Mend it, or give date_format= (such as '%d/%m/%Y %H:%M', 'excel' or 'unix')."
             )

@@ -6,7 +6,7 @@ import numpy as np
 
 from windgrid.conventions.errors import ReadError
 from windgrid.conventions.units import KNOT, speed_factor
-from windgrid.readers.delimited import Header, Table, headers
+from windgrid.readers.delimited import SPACES, Header, Table, headers
 from windgrid.readers.publishers.shared import apply_flags, numbered_times, stamped_times
 from windgrid.readers.series import HOUR, Request, Series
 from windgrid.readers.sources import Source
@@ -27,12 +27,13 @@ _DEFECTIVE, _PARTLY_DEFECTIVE = 4, 6
 
 def recognise(source: Source) -> Header | None:
     """The header, known by its columns together with the indicators or the preamble."""
-    for header in headers(source, r"\b(date|year)\b.*\b(ind|rain|wdsp|hg)\b|\bind\b.*\bdate\b"):
-        titled = re.search(r"(?is)station name:.*latitude:", header.preamble)
+    for header in headers(source, r"\b(date|year)\b"):
+        titled = header.first("ind", "rain", "wdsp") and re.search(
+            r"(?is)station name:.*latitude:", header.preamble
+        )
         flagged = header.has("ind") and header.first("hm", "hg", "wddir")
-        if (header.has("date") or header.has("year", "month")) and (
-            titled or flagged or header.has("meant", "maxgt")
-        ):
+        dated = header.delimiter != SPACES and (header.has("date") or header.has("year", "month"))
+        if dated and (titled or flagged or header.has("meant", "maxgt")):
             return header
     return None
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from windgrid.conventions.errors import ReadError
@@ -22,9 +23,16 @@ def with_wind(values: Mapping[str, NDArray]) -> NDArray[np.bool_]:
 
 
 def stamped_times(table: Table, column: str, values: Values, request: Request) -> times.Times:
-    """The times in one column. ``date_format`` is for general tables that are read in the same call."""
-    plain = replace(request, date_format=None)
-    time, offset = times.parse(table.text(column), with_wind(values), plain, table.where, table.label)
+    """The times in one column. ``date_format`` may be meant for other files, so it is the last resort."""
+    cells, needed = table.text(column), with_wind(values)
+    try:
+        time, offset = times.parse(
+            cells, needed, replace(request, date_format=None), table.where, table.label
+        )
+    except ReadError:
+        if not request.date_format:
+            raise
+        time, offset = times.parse(cells, needed, request, table.where, table.label)
     return time - np.nan_to_num(offset).astype("timedelta64[s]")
 
 
@@ -36,7 +44,7 @@ def numbered_times(
     parts = [table.numbers(column, words=words if i == 1 else None) for i, column in enumerate(columns)]
     seconds = sum(part * unit for part, unit in zip(parts[3:], (HOUR, MINUTE, 1), strict=False))
     year = times.full_years(parts[0] + century * (parts[0] < 100), request, table.label)
-    month, day = (*parts[1:3], 1, 1)[:2]
+    month, day = (parts[i] if i < len(parts) else np.ones(1) for i in (1, 2))
     time = times.from_parts(year, month, day, seconds)
     wrong = np.flatnonzero(np.isnat(time) & with_wind(values) & ~np.isnan(parts).any(axis=0))
     if wrong.size:
@@ -53,7 +61,8 @@ def per_station(
 ) -> Iterator[tuple[Series, NDArray[np.intp]]]:
     """The series of each station in a file, with its rows. Titles and totals among the ids give none."""
     windy, dated = whole.windy(), ~np.isnat(whole.time)
-    for station, rows in groups(ids):
+    # A table of floats writes station 260 as 260.0.
+    for station, rows in groups(pc.replace_substring_regex(ids, r"^(\d+)\.0$", r"\1")):
         if not station and windy[rows].any():
             raise ReadError(f"{where(rows[windy[rows]][0])}: the row has wind but no station. Fill it in.")
         if station and (dated[rows] | windy[rows]).any():
