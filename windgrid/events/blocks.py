@@ -1,0 +1,173 @@
+"""Per-site results held block by block, lazily or in memory, so that the code above sees only flat arrays."""
+
+import math
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import product
+from typing import Any, NamedTuple
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from dask.base import tokenize
+from dask.highlevelgraph import HighLevelGraph
+from numpy.typing import NDArray
+
+from windgrid.conventions.errors import OptionError
+
+# Arrays whose first axis runs over a block's sites.
+Arrays = dict[str, NDArray]
+
+# The same, each with the names of its other axes.
+Labelled = dict[str, tuple[tuple[str, ...], NDArray]]
+
+
+class Block(NamedTuple):
+    """The content of one block, and the shape that its sites unfold to."""
+
+    shape: tuple[int, ...]
+    content: Any
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """A `Block` for each chunk of the sites.
+
+    ``blank`` is the content of one site with no data. Every function is tried on it first, which tells the
+    names, shapes and types of lazy results without computing them.
+    """
+
+    sites: xr.DataArray  # only its dimensions and coordinates matter
+    data: Block | da.Array
+    blank: Any
+
+    def map(self, function: Callable[..., Any], **per_site: xr.DataArray) -> "Blocks":
+        """Apply ``function(content, **per_site)``, each array being flattened over the block's sites."""
+        arrays = [self._spread(name, array) for name, array in per_site.items()]
+        blank = function(self.blank, **{name: a.flat[:1] for name, a in zip(per_site, arrays, strict=True)})
+        step = partial(_apply, function, tuple(per_site))
+        if isinstance(self.data, Block):
+            return replace(self, data=step(self.data, *arrays), blank=blank)
+        chunked = [da.from_array(array, chunks=self.data.chunks) for array in arrays]
+        return replace(self, data=objects(step, [self.data, *chunked], "fit"), blank=blank)
+
+    def gathered(self) -> "Blocks":
+        """All sites in one block, for work that compares them. The content must be `Arrays`."""
+        if isinstance(self.data, Block) or self.data.npartitions == 1:
+            return self
+        name = f"gather-{tokenize(self.data)}"
+        keys = [(self.data.name, *index) for index in product(*map(range, self.data.numblocks))]
+        layer = {(name, *[0] * self.data.ndim): (partial(_gather, self.data.chunks), keys)}
+        return replace(self, data=from_layer(name, layer, self.data, tuple((n,) for n in self.data.shape)))
+
+    def to_dataset(self) -> xr.Dataset:
+        """`Labelled` content as a Dataset, with the site dimensions last."""
+        variables = {}
+        for name, (dims, example) in self.blank.items():
+            if isinstance(self.data, Block):
+                values = _unfold(name, self.data)
+            else:
+                index = tuple(f"site{axis}" for axis in range(self.data.ndim))
+                values = da.blockwise(
+                    partial(_unfold, name),
+                    (*dims, *index),
+                    self.data,
+                    index,
+                    new_axes=dict(zip(dims, example.shape[1:], strict=True)),
+                    meta=np.empty((0,) * (len(dims) + len(index)), example.dtype),
+                    token=name,
+                )
+            variables[name] = ((*dims, *self.sites.dims), values)
+        return xr.Dataset(variables, coords=self.sites.coords)
+
+    def _spread(self, name: str, array: xr.DataArray) -> NDArray:
+        try:
+            shared = {dim: self.sites[dim] for dim in array.dims if dim in array.indexes}
+            picked = array.sel(shared).variable.set_dims(self.sites.sizes)
+        except (KeyError, ValueError):
+            raise OptionError(
+                f"{name} must have a value for every site, along the dimensions {self.sites.dims}."
+            ) from None
+        return np.ascontiguousarray(picked.values).reshape(self.sites.shape)
+
+
+def sites_of(array: xr.DataArray, *others: Hashable) -> xr.DataArray:
+    """An array of no weight with the dimensions and coordinates of ``array``, less ``others``."""
+    sizes = {dim: size for dim, size in array.sizes.items() if dim not in others}
+    coords = {name: c.variable for name, c in array.coords.items() if not set(c.dims) & set(others)}
+    return xr.DataArray(np.broadcast_to(False, tuple(sizes.values())), dims=list(sizes), coords=coords)
+
+
+def from_arrays(arrays: Mapping[str, xr.DataArray], sites: xr.DataArray) -> Blocks:
+    """Blocks of `Arrays` from small labelled arrays, whose other dimensions keep their order."""
+    full = [
+        a.variable.set_dims({**a.sizes, **sites.sizes}).transpose(*sites.dims, ...) for a in arrays.values()
+    ]
+    blank = {
+        name: np.full((1, *v.shape[sites.ndim :]), np.nan if v.dtype.kind == "f" else 0, v.dtype)
+        for name, v in zip(arrays, full, strict=True)
+    }
+    step = partial(_fold, tuple(arrays), sites.ndim)
+    chunks = next((v.chunks[: sites.ndim] for v in full if v.chunks is not None), None)
+    if chunks is None:
+        return Blocks(sites, step(*(v.values for v in full)), blank)
+    index = tuple(f"site{axis}" for axis in range(sites.ndim))
+    pairs: list[Any] = []
+    for name, v in zip(arrays, full, strict=True):
+        others = tuple(f"{name}{axis}" for axis in range(v.ndim - sites.ndim))
+        pairs += [da.asarray(v.data).rechunk((*chunks, *[-1] * len(others))), (*index, *others)]
+    meta = np.empty((0,) * sites.ndim, object)
+    return Blocks(sites, da.blockwise(step, index, *pairs, concatenate=True, meta=meta, token="fold"), blank)
+
+
+def objects(function: Callable[..., Any], arrays: list[da.Array], label: str) -> da.Array:
+    """``function`` of matching chunks, as a dask array whose chunks are whatever it returns."""
+    index = tuple(range(arrays[0].ndim))
+    pairs = [item for array in arrays for item in (array, index)]
+    meta = np.empty((0,) * len(index), object)
+    return da.blockwise(function, index, *pairs, align_arrays=False, meta=meta, token=label)
+
+
+def from_layer(name: str, layer: dict, source: da.Array, chunks: tuple[tuple[int, ...], ...]) -> da.Array:
+    """A dask array of objects, from tasks that depend on ``source``."""
+    graph = HighLevelGraph.from_collections(name, layer, dependencies=[source])
+    return da.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks), object))
+
+
+def pad(array: NDArray, width: int) -> NDArray:
+    """``array`` with its last axis filled out to ``width``: NaN for floats, -1 for integers."""
+    if array.shape[-1] >= width:
+        return array
+    filled = np.full((*array.shape[:-1], width), np.nan if array.dtype.kind == "f" else -1, array.dtype)
+    filled[..., : array.shape[-1]] = array
+    return filled
+
+
+def _apply(function: Callable[..., Any], names: tuple[str, ...], block: Block, *arrays: NDArray) -> Block:
+    flat = {name: np.ravel(array) for name, array in zip(names, arrays, strict=True)}
+    return Block(block.shape, function(block.content, **flat))
+
+
+def _fold(names: tuple[str, ...], ndim: int, *arrays: NDArray) -> Block:
+    shape = np.shape(arrays[0])[:ndim]
+    flat = [np.reshape(array, (math.prod(shape), *np.shape(array)[ndim:])) for array in arrays]
+    return Block(shape, dict(zip(names, flat, strict=True)))
+
+
+def _unfold(name: str, block: Block) -> NDArray:
+    values = np.moveaxis(block.content[name][1], 0, -1)
+    return np.array(values, order="C").reshape((*values.shape[:-1], *block.shape))
+
+
+def _gather(chunks: tuple[tuple[int, ...], ...], blocks: list[Block]) -> Block:
+    shape = tuple(map(sum, chunks))
+    position = np.arange(math.prod(shape)).reshape(shape)
+    order = np.argsort(np.concatenate([position[s].ravel() for s in da.core.slices_from_chunks(chunks)]))
+    content = {}
+    for name in blocks[0].content:
+        parts = [block.content[name] for block in blocks]
+        if parts[0].ndim > 1:
+            parts = [pad(part, max(p.shape[-1] for p in parts)) for part in parts]
+        content[name] = np.concatenate(parts)[order]
+    return Block(shape, content)

@@ -1,0 +1,73 @@
+"""The parent climate: how often each speed blows from each sector."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from windgrid.conventions.units import IMPOSSIBLE_SPEED
+from windgrid.events.blocks import Arrays, pad
+from windgrid.events.coverage import Coverage, Tally, merge_tallies, spread
+from windgrid.events.kernels import compiled, dense
+from windgrid.events.rows import Channels, Rows
+
+# Narrower than a knot, so a record in whole knots or m/s has at most one distinct value in a bin.
+BIN_WIDTH = 0.5
+UNITS_PER_METRE = 10_000
+
+
+@dataclass(frozen=True)
+class Histogram:
+    """A `windgrid.events.tree.Reducer` that gives ``count`` and ``sum`` as (site, year, slot, bin).
+
+    Slot 0 holds the winds that have no direction, and the others the sectors. Unless ``by_year``, all years
+    are one.
+    """
+
+    coverage: Coverage
+    channels: Channels
+    factor: float
+    by_year: bool
+    reach: int = 0
+
+    def summarise(self, rows: Rows, own: slice) -> Tally:
+        rows = {name: values[own] for name, values in rows.items()}
+        speed, labels = rows["speed"], self.channels.labels(rows)
+        first, edges = (
+            self.coverage.year_edges(rows["seconds"]) if self.by_year else (0, np.array([0, len(speed)]))
+        )
+        fastest = min(float(np.fmax.reduce(speed, axis=None, initial=0)) * self.factor, IMPOSSIBLE_SPEED)
+        shape = (edges.size - 1, speed.shape[1], self.channels.count, int(fastest / BIN_WIDTH) + 2)
+        count, total = np.zeros(shape, np.int32), np.zeros(shape, np.int64)
+        labels = np.full(speed.shape, -1, np.int8) if labels is None else labels
+        _count(dense(speed), dense(labels), edges, self.factor, count, total)
+        return first, {"seen": count, "sum": total}
+
+    def merge(self, summaries: list[Tally]) -> Tally:
+        bins = max(arrays["seen"].shape[-1] for _, arrays in summaries)
+        return merge_tallies(
+            [
+                (first, {k: np.maximum(pad(v, bins), 0) for k, v in arrays.items()})
+                for first, arrays in summaries
+            ]
+        )
+
+    def finish(self, summary: Tally) -> Arrays:
+        tally = spread(summary, self.coverage.years.labels.size if self.by_year else 1)
+        return {"count": tally["seen"].swapaxes(0, 1), "sum": tally["sum"].swapaxes(0, 1) / UNITS_PER_METRE}
+
+
+@compiled
+def _count(
+    speed: NDArray, labels: NDArray, edges: NDArray, factor: float, count: NDArray, total: NDArray
+) -> None:
+    for year in range(edges.size - 1):
+        for first in range(0, speed.shape[1], 32):
+            for i in range(edges[year], edges[year + 1]):
+                for s in range(first, min(first + 32, speed.shape[1])):
+                    if 0 <= speed[i, s] * factor <= IMPOSSIBLE_SPEED:
+                        # Whole units add up the same in any order.
+                        units = round(speed[i, s] * factor * UNITS_PER_METRE)
+                        place = int(units / (BIN_WIDTH * UNITS_PER_METRE))
+                        count[year, s, labels[i, s] + 1, place] += 1
+                        total[year, s, labels[i, s] + 1, place] += units

@@ -1,0 +1,142 @@
+"""The record as the kernels see it: rows of time by columns of sites, split into channels.
+
+Channel 0 is all winds. The others are the sectors, or the mechanisms of a mixed climate.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from windgrid.conventions.calendars import DAY, Years, clock, years_of
+from windgrid.conventions.compass import direction_of
+from windgrid.conventions.errors import RecordError
+from windgrid.conventions.identify import Wind
+from windgrid.events import kernels
+
+# ``seconds`` and ``index`` (the place on the whole axis) have one value a row; the rest are (row, site).
+Rows = dict[str, NDArray]
+
+SHORTEST_RECORD_DAYS = 180
+
+
+@dataclass(frozen=True)
+class Channels:
+    """How winds are split."""
+
+    sectors: int = 0
+    components: bool = False
+    mechanisms: int = 0
+
+    @property
+    def count(self) -> int:
+        """The number of channels, with that of all winds."""
+        return 1 + self.sectors + self.mechanisms
+
+    def labels(self, rows: Rows) -> NDArray[np.int8] | None:
+        """Each value's channel less one, or -1 where it has none."""
+        if self.sectors:
+            return kernels.sector_labels(rows["direction"], self.sectors)
+        return rows["mechanism"] if self.mechanisms else None
+
+    def series(self, rows: Rows, labels: NDArray[np.int8] | None, channel: int) -> NDArray:
+        """The speeds that count in ``channel``, and NaN for the others."""
+        speed = rows["speed"]
+        if channel == 0 or labels is None:
+            return speed
+        if not self.components:
+            return np.where(labels == channel - 1, speed, np.nan)
+        along = np.cos(np.radians(rows["direction"] - (channel - 1) * 360 / self.sectors))
+        return np.where((labels >= 0) & (along > 0), speed * along, np.nan).astype(speed.dtype)
+
+
+@dataclass(frozen=True)
+class Source:
+    """The fields to reduce, the first being the wind, and their time axis."""
+
+    fields: dict[str, xr.DataArray]
+    seconds: NDArray[np.int64]
+    years: Years
+    step: int
+
+    @property
+    def template(self) -> xr.DataArray:
+        """The array whose dimensions and chunks the others follow."""
+        return next(iter(self.fields.values()))
+
+
+def source_of(
+    wind: Wind, needs: set[str], year_start: int, months: tuple[int, ...] | None, **extra: xr.DataArray
+) -> Source:
+    """Pick the fields that the work ``needs``, and read their time axis."""
+    if "time" not in wind.template.dims or wind.template.sizes["time"] < 2:
+        raise RecordError(
+            "This is wind at a single time, which cannot give design speeds. Give years of records along "
+            "'time', or annual maxima along 'year'."
+        )
+    if "time" not in wind.template.indexes:
+        raise RecordError(
+            "The time dimension has no dates. Give it a coordinate with assign_coords(time=...)."
+        )
+    time = wind.template.indexes["time"]
+    seconds = clock(time)
+    if (np.diff(seconds) <= 0).any():
+        raise RecordError(
+            f"The time {time[np.argmax(np.diff(seconds) <= 0)]} is repeated. Merge or drop the repeats, or "
+            "resample to whole seconds or longer."
+        )
+    step = int(np.median(np.diff(seconds)))
+    if "direction" in needs and not {"direction", "u"} & set(wind.fields):
+        raise RecordError("Sectors need directions. Add a 'direction' variable, or give the wind as u and v.")
+    if "pressure" in needs and "pressure" not in wind.fields:
+        raise RecordError("separation='pressure' needs a 'pressure' variable. Add it, or separate by time.")
+    names = ["speed", "u", "v", "observed", "mean", *sorted(needs)]
+    fields = {name: wind.fields[name] for name in names if name in wind.fields}
+    if "direction" in needs and "direction" not in fields:
+        fields["rotation"] = wind.fields.get("rotation", xr.DataArray(np.float32(0)))
+    for name, field in (fields | extra).items():
+        if not set(field.dims) <= set(wind.template.dims):
+            raise RecordError(
+                f"The {name} has dimensions {field.dims} that the wind lacks. Select from them."
+            )
+    return Source(fields | extra, seconds, years_of(time, year_start, months), step)
+
+
+def check_axis(wind: Wind, source: Source) -> None:
+    """Refuse a time axis that cannot give design speeds."""
+    step, days = source.step, (source.seconds[-1] - source.seconds[0]) / DAY
+    methods = wind.attrs.get("cell_methods", "")
+    maxima = "max" in methods or (wind.attrs["quantity"] == "gust" and "mean" not in methods)
+    if step > DAY and not maxima:
+        raise RecordError(
+            f"These values are {step / DAY:.0f} days apart, so they look like monthly or longer means, which "
+            "cannot give design speeds. Use hourly or daily records. If each is in fact the largest of its "
+            "period, set the attribute cell_methods='time: maximum'."
+        )
+    if days < SHORTEST_RECORD_DAYS:
+        raise RecordError(
+            f"The record spans only {days:.1f} days, which cannot give design speeds. Give it several years."
+        )
+
+
+def to_rows(blocks: dict[str, NDArray], axis: int) -> Rows:
+    """One chunk of each field as `Rows`, with speed and direction worked out from u and v."""
+    shape = next(iter(blocks.values())).shape
+    rows = {name: blocks.pop(name).ravel() for name in ("seconds", "index")}
+    rows |= {name: _columns(block, shape, axis) for name, block in blocks.items()}
+    if "u" in rows:
+        u, v = rows.pop("u"), rows.pop("v")
+        rows["speed"] = kernels.magnitude(u, v)
+        if "rotation" in rows:
+            direction = direction_of(u, v)
+            turn = rows.pop("rotation")
+            rows["direction"] = (direction + turn) % 360 if turn[0].any() else direction
+    return rows
+
+
+def _columns(block: NDArray, shape: tuple[int, ...], axis: int) -> NDArray[Any]:
+    if block.dtype not in (np.float32, np.float64, np.int8, np.bool_):
+        block = block.astype(np.float64)
+    return np.moveaxis(np.broadcast_to(block, shape), axis, 0).reshape(shape[axis], -1)
