@@ -1,0 +1,53 @@
+"""The distribution of the annual maximum, in terms of the Gumbel reduced variate."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from windgrid.conventions.errors import OptionError
+
+LONGEST_PERIOD = 1e8
+
+
+def check_periods(return_period: ArrayLike) -> NDArray:
+    """Return periods as a one-dimensional array, in the order given and without repeats."""
+    periods = np.atleast_1d(np.asarray(return_period))
+    numbers = periods.ndim == 1 and periods.size and periods.dtype.kind in "iuf"
+    if not numbers or not ((periods > 1) & (periods <= LONGEST_PERIOD)).all():
+        raise OptionError(
+            f"return_period={return_period!r} must be a number of years above 1 and at most "
+            f"{LONGEST_PERIOD:g}, or a list of them: a T-year level has annual exceedance probability 1/T."
+        )
+    return periods[np.sort(np.unique(periods, return_index=True)[1])]
+
+
+def reduced_variate(return_period: ArrayLike) -> NDArray:
+    """y = −ln(−ln(1 − 1/T)).
+
+    >>> round(float(reduced_variate(50)), 3)
+    3.902
+    """
+    return -np.log(-np.log1p(-1 / np.asarray(return_period, dtype=float)))
+
+
+def growth(y: ArrayLike, shape: ArrayLike) -> NDArray:
+    """(exp(ξy) − 1)/ξ, the GEV quantile in units of scale above the location. It is y where ξ = 0."""
+    y, shape = np.asarray(y), np.asarray(shape)
+    return np.where(shape == 0, y, np.expm1(shape * y) / np.where(shape == 0, 1, shape))
+
+
+def variate_of(z: NDArray, shape: NDArray) -> NDArray:
+    """The inverse of `growth`: infinite beyond the distribution's bounds."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(shape == 0, z, np.log1p(np.maximum(shape * z, -1)) / shape)
+
+
+def rayleigh_maximum(y: ArrayLike, log_rate: ArrayLike) -> NDArray:
+    """(v/c)² = −ln(1 − exp(−1/(N·exp(y)))), the largest of N Rayleigh storms a year (Allsop 2026, eq. 5).
+
+    It tends to ln N + y as storms become common.
+
+    >>> round(float(rayleigh_maximum(0, np.log(10))), 3)
+    2.352
+    """
+    common = np.add(y, log_rate)
+    return np.where(common > 30, common, -np.log(-np.expm1(-np.exp(-np.clip(common, -6, 30)))))

@@ -1,0 +1,159 @@
+"""Standard errors and intervals by simulation, made once for each sample size and shared between sites.
+
+Every estimator here is location-scale equivariant. So the error of a level, in units of the fitted scale, has a
+distribution that depends on neither, and its simulated quantiles give an exact interval.
+
+With a free shape that distribution depends on the unknown shape. Each simulated set of random numbers is then
+turned into a record for every shape on a grid, and read at the shape that would have given the estimate in
+hand: the implicit bootstrap, or generalised fiducial method.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from windgrid.stats.distributions import growth
+from windgrid.stats.sample import Estimator, Parameters, Sample
+
+DRAWS = 10_000
+DRAWS_WITH_SHAPE = 2_000
+VARIATES = np.arange(-3, 24.1, 0.25)
+SHAPES = np.linspace(-1, 1, 21)
+
+# Sample sizes above the first share the nearest of a ladder of sizes, up to the second, rescaled by √n.
+EXACT_SIZES, LARGEST_SIZE = 40, 400
+
+
+class Design(NamedTuple):
+    """All that an estimator's errors depend on."""
+
+    estimator: Estimator
+    size: int
+    total_ratio: float  # all storms over those fitted
+    step: float  # between counted thresholds, in units of scale
+
+
+def unit_errors(
+    estimator: Estimator,
+    size: NDArray,
+    total_ratio: NDArray,
+    step: NDArray,
+    shape: NDArray,
+    y: NDArray,
+    confidence: float,
+    seed: int,
+) -> NDArray:
+    """The standard error and the distances to the lower and upper limits, in units of scale: (3, site, y).
+
+    For storms, ``y`` and the scale refer to the span of time that holds one fitted storm, not to a year.
+    """
+    sizes = np.where(
+        size <= EXACT_SIZES,
+        size,
+        np.round(EXACT_SIZES * _rung(np.minimum(size, LARGEST_SIZE) / EXACT_SIZES, 1.15)),
+    )
+    ratios = _rung(np.clip(total_ratio, 1, 16), 2.0) if estimator.uses_total else np.full(size.shape, np.inf)
+    steps = _rung(np.clip(step, 0.05, 2), 1.5) if estimator.uses_step else np.ones(size.shape)
+    keys = np.stack([sizes, ratios, steps], axis=1)
+    errors, left = np.empty((3, *y.shape)), np.ones(size.size, bool)
+    while left.any():
+        key = keys[left.argmax()]
+        sites = (keys == key).all(axis=1)
+        table = _table(Design(estimator, int(key[0]), float(key[1]), float(key[2])), confidence, seed)
+        errors[:, sites] = _read(table, shape[sites, None], y[sites])
+        left &= ~sites
+    return errors * np.sqrt(sizes / size)[:, None]
+
+
+def _rung(value: NDArray, ratio: float) -> NDArray:
+    return ratio ** np.round(np.log(value) / np.log(ratio))
+
+
+def _read(table: NDArray, shape: NDArray, y: NDArray) -> NDArray:
+    """Interpolate a table (3, shape, variate), going on in a straight line past the ends of the variates."""
+    column, across = _cell(y, VARIATES)
+
+    def along(row: NDArray) -> NDArray:
+        return table[:, row, column] * (1 - across) + table[:, row, column + 1] * across
+
+    if table.shape[1] == 1:
+        return along(np.zeros_like(column))
+    row, up = _cell(np.clip(shape, SHAPES[1], SHAPES[-2]), SHAPES)
+    return along(row) * (1 - up) + along(row + 1) * up
+
+
+def _cell(value: NDArray, grid: NDArray) -> tuple[NDArray, NDArray]:
+    position = (value - grid[0]) / (grid[1] - grid[0])
+    index = np.clip(np.floor(position), 0, grid.size - 2).astype(int)
+    return index, position - index
+
+
+def simulated_variates(design: Design, draws: int, seed: int) -> NDArray:
+    """Ranked reduced variates (draw, rank) of records that hold one fitted value a year.
+
+    Storms get one more, which serves as their threshold.
+    """
+    rng = np.random.default_rng([seed, design.size])
+    if design.estimator.model == "annual":
+        return -np.log(np.sort(rng.standard_exponential((draws, design.size)), axis=1))
+    # −ln z of the largest of N uniforms are the smallest of N exponentials, which rise by independent steps.
+    remaining = np.maximum(
+        1 - np.arange(design.size + 1) / (design.size * design.total_ratio), 1 / design.size
+    )
+    return -np.log(
+        np.cumsum(rng.standard_exponential((draws, design.size + 1)) / remaining, axis=1) / design.size
+    )
+
+
+def refit(design: Design, values: NDArray) -> Parameters:
+    """Fit records made from `simulated_variates`."""
+    years = np.full(len(values), float(design.size))
+    total = years * (1 if design.estimator.model == "annual" else design.total_ratio)
+    # Lifting the values keeps them positive, as speeds are.
+    lift = 1 - values[:, -1]
+    lifted = values + lift[:, None]
+    loc, scale, shape = design.estimator(
+        Sample(lifted[:, : design.size], years, total, lifted[:, -1], 1.0, design.step)
+    )
+    return loc - lift, np.where(scale > 0, scale, np.nan), shape
+
+
+@lru_cache(maxsize=1024)
+def _table(design: Design, confidence: float, seed: int) -> NDArray:
+    tails = [(1 - confidence) / 2, (1 + confidence) / 2]
+    if design.estimator.free_shape:
+        return _table_with_shape(design, tails, seed)
+    loc, scale, _ = refit(design, simulated_variates(design, DRAWS, seed))
+    fitted = np.isfinite(scale)
+    error = loc[fitted] + (scale[fitted] - 1) * VARIATES[:, None]
+    return np.vstack([error.std(axis=1), _quantiles(-error / scale[fitted], tails)])[:, None]
+
+
+def _table_with_shape(design: Design, tails: list[float], seed: int) -> NDArray:
+    variates = simulated_variates(design, DRAWS_WITH_SHAPE, seed)
+    loc, scale, shape = np.moveaxis([refit(design, growth(variates, true)) for true in SHAPES], 1, 0)
+    # For each draw: the true shape, and the fitted loc and scale, at which each shape of the grid is estimated.
+    matched = np.full((3, *loc.shape), np.nan)
+    for draw in range(DRAWS_WITH_SHAPE):
+        fitted = np.isfinite(scale[:, draw])
+        if fitted.any():
+            estimates = np.maximum.accumulate(shape[fitted, draw])
+            for row, values in enumerate((SHAPES, loc[:, draw], scale[:, draw])):
+                matched[row, :, draw] = np.interp(SHAPES, estimates, values[fitted])
+    true_shape, at_loc, at_scale = matched[:, :, np.isfinite(matched[0, 0])]
+    y = VARIATES[:, None]
+    table = np.empty((3, SHAPES.size, VARIATES.size))
+    for k, estimate in enumerate(SHAPES):
+        fitted = np.isfinite(scale[k])
+        levels = loc[k, fitted] + scale[k, fitted] * growth(y, shape[k, fitted])
+        table[0, k] = levels.std(axis=1) if fitted.sum() > 1 else np.nan
+        truth = (growth(y, true_shape[k]) - at_loc[k]) / at_scale[k]
+        table[1:, k] = _quantiles(truth - growth(y, estimate), tails)
+    return table
+
+
+def _quantiles(values: NDArray, shares: list[float]) -> NDArray:
+    ranks = np.round(np.multiply(shares, values.shape[1] - 1)).astype(int)
+    return np.sort(values, axis=1)[:, ranks].T
