@@ -6,6 +6,8 @@ from numpy.typing import NDArray
 
 from windgrid.conventions.sphere import distances
 
+FEWEST_PAIRS = 6
+
 
 def error_covariance(fit: xr.Dataset) -> NDArray[np.float64]:
     """The station-by-station covariance of ``return_level``, for a fit at one return period.
@@ -30,3 +32,36 @@ def overlap(first: NDArray, last: NDArray) -> NDArray[np.float64]:
     """The correlation of two means over these spans of years, if each year were the same at both sites."""
     common = np.maximum(np.minimum.outer(last, last) - np.maximum.outer(first, first) + 1, 0)
     return common / np.sqrt(np.outer(last - first + 1, last - first + 1))
+
+
+def correlation_model(
+    errors: NDArray, lon: NDArray, lat: NDArray, first: NDArray, last: NDArray
+) -> tuple[float, float, float]:
+    """Fit overlap × (far + (near − far)·exp(−distance/length)) to the correlations of ``errors`` (draw, station).
+
+    The correlations themselves will not do: from a few decades they are noisy, and for more stations than
+    years they are singular. Returns near, far and the length in km.
+    """
+    size = np.linalg.norm(errors, axis=0)
+    sound = (size > 0) & np.isfinite(lon + lat)
+    pairs = np.triu_indices(sound.sum(), 1)
+    weight = overlap(first[sound], last[sound])[pairs]
+    if (weight > 0).sum() < FEWEST_PAIRS:
+        return np.nan, np.nan, np.nan
+    unit = errors[:, sound] / size[sound]
+    seen, distance = (unit.T @ unit)[pairs], distances(lon[sound], lat[sound])[pairs]
+    # Pairs at about the same distance act as one, which keeps the search quick for large networks.
+    bins = np.round(20 * np.log1p(distance)).astype(int)
+    mass, moment, place = (np.bincount(bins, w) for w in (weight**2, weight * seen, weight**2 * distance))
+    mass, moment, place = (sums[mass > 0] for sums in (mass, moment, place))
+    shares = np.linspace(0, 0.98, 50)
+    near, far, length = np.meshgrid(
+        shares, shares, np.geomspace(0.03, 3, 15) * max(distance.max(), 1), sparse=True
+    )
+    decay = np.exp(-(place / mass) / length[..., None])
+    # The squared misfit, expanded so that no array has both the bins and the whole search in it.
+    a, b = decay, 1 - decay
+    misfit = near**2 * (a * a @ mass) + 2 * near * far * (a * b @ mass) + far**2 * (b * b @ mass)
+    misfit = np.where(far <= near, misfit - 2 * near * (a @ moment) - 2 * far * (b @ moment), np.inf)
+    row, column, depth = np.unravel_index(misfit.argmin(), misfit.shape)
+    return float(shares[column]), float(shares[row]), float(length.flat[depth])

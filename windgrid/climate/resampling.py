@@ -1,0 +1,77 @@
+"""Resample whole years, the same ones at every site, so that sites keep the storms that they shared."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from windgrid.climate.estimate import PARAMETERS, anchor
+from windgrid.climate.levels import COVARIANCES
+from windgrid.climate.settings import Settings
+from windgrid.events.blocks import Arrays
+
+# Resampled values held at once.
+BATCH_VALUES = 2**22
+
+
+def resampled(events: Arrays, settings: Settings) -> Iterator[Arrays]:
+    """The resampled events, a batch of draws at a time, with a leading axis of draws."""
+    years = events["coverage"].shape[-1]
+    draws = np.random.default_rng(settings.seed).integers(years, size=(settings.resamples, years))
+    size = max(BATCH_VALUES // max(events["value"].size, events["coverage"].size), 1)
+    for picks in np.split(draws, range(size, len(draws), size)):
+        batch = {"coverage": np.moveaxis(events["coverage"][..., picks], -2, 0)}
+        if not settings.on_storms:
+            yield batch | {"value": np.moveaxis(events["value"][..., picks], -2, 0)}
+            continue
+        times = (picks[..., None] == np.arange(years)).sum(axis=1)[:, events["year"]] * (events["value"] > 0)
+        counts = times.sum(axis=-1, keepdims=True)
+        value = np.full((*times.shape[:-1], max(counts.max(), 1)), np.nan)
+        repeated = np.repeat(np.broadcast_to(events["value"], times.shape).ravel(), times.ravel())
+        value[np.arange(value.shape[-1]) < counts] = repeated
+        share = batch["coverage"].sum(axis=-1) / np.maximum(events["coverage"].sum(axis=-1), 1e-9)
+        yield batch | {
+            "value": value,
+            "total": np.round(events["total"] * share),
+            "threshold": events["threshold"],
+        }
+
+
+def deviations(draws: NDArray) -> NDArray:
+    """Draws less their mean, scaled so that a sum of products over draws is a covariance. Failed draws are 0."""
+    sound = np.isfinite(draws)
+    count = sound.sum(axis=0)
+    mean = np.where(sound, draws, 0).sum(axis=0) / np.maximum(count, 1)
+    return np.where(sound, draws - mean, 0) / np.sqrt(np.where(count > 1, count - 1, np.nan))
+
+
+def with_position_error(draws: Arrays, fit: Arrays, settings: Settings, error: NDArray) -> Arrays:
+    """The draws, with the scatter of each site's own position stretched to ``error``.
+
+    A short record's own scatter is a poor guide to its error, which is the very reason for pooling the slope.
+    """
+    centre = anchor(fit, settings)
+    own = fit["loc"] + centre * fit["scale"]
+    position = draws["loc"] + centre * draws["scale"]
+    stretch = error / np.maximum(np.sqrt((deviations(position) ** 2).sum(axis=0)), 1e-12)
+    return draws | {"loc": own + (position - own) * stretch - centre * draws["scale"]}
+
+
+def covariances(draws: Arrays, settings: Settings) -> Arrays:
+    """The covariance of the parameters over the draws."""
+    spread = [deviations(draws[name]) for name in PARAMETERS[: 2 + settings.fitter.free_shape]]
+    if not settings.pool:
+        spread[0][..., 0] = np.nan  # only the sectors have borrowed
+    return {
+        name: (spread[i] * spread[j]).sum(axis=0) for (i, j), name in COVARIANCES.items() if j < len(spread)
+    }
+
+
+def percentiles(levels: NDArray, confidence: float) -> Arrays:
+    """The bootstrap's standard error and percentile interval, over the draws that could be fitted."""
+    ranked, last = np.sort(levels, axis=0), np.maximum(np.isfinite(levels).sum(axis=0) - 1, 0)
+    lower, upper = (
+        np.take_along_axis(ranked, np.round(last * (1 + side * confidence) / 2).astype(int)[None], axis=0)[0]
+        for side in (-1, 1)
+    )
+    return {"standard_error": np.sqrt((deviations(levels) ** 2).sum(axis=0)), "lower": lower, "upper": upper}
