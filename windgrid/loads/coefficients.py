@@ -1,0 +1,154 @@
+"""Extreme load coefficients by angle of attack."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from windgrid.climate.estimate import estimate, tally
+from windgrid.climate.methods import METHODS
+from windgrid.climate.settings import Settings
+from windgrid.conventions.compass import sector_centres, sector_index
+from windgrid.conventions.errors import OptionError, RecordError, check_choice
+from windgrid.conventions.status import flag_attributes
+from windgrid.conventions.units import Duration, seconds
+
+ANGLE = "angle_of_attack"
+
+Coefficients = xr.Dataset | pd.DataFrame
+
+
+def as_coefficients(coefficients: Coefficients) -> xr.Dataset:
+    """A table of coefficients as a Dataset in order of angle, each dispersion having its mode's sign."""
+    if not isinstance(coefficients, Coefficients) or not all(
+        name in coefficients for name in (ANGLE, "mode", "dispersion")
+    ):
+        raise RecordError(
+            f"Coefficients need {ANGLE!r}, 'mode' and 'dispersion'. Make them with fit_coefficients()."
+        )
+    if isinstance(coefficients, pd.DataFrame):
+        table = coefficients.set_index([name for name in ("zone", ANGLE) if name in coefficients])
+        if not table.index.is_unique:
+            raise RecordError(
+                "An angle of attack is repeated. Give each zone its own name in a 'zone' column."
+            )
+        coefficients = table[["mode", "dispersion"]].to_xarray()
+    ordered = (
+        coefficients.assign_coords({ANGLE: coefficients[ANGLE] % 360}).drop_duplicates(ANGLE).sortby(ANGLE)
+    )
+    return ordered.assign(dispersion=np.copysign(ordered["dispersion"], ordered["mode"]))
+
+
+def complete(coefficients: Coefficients) -> xr.Dataset:
+    """Coefficients that go all the way round, since a missing angle could be the worst."""
+    table = as_coefficients(coefficients)[["mode", "dispersion"]]
+    angles = table[ANGLE].values
+    if table.to_dataarray().isnull().any() or np.diff(angles, append=angles[0] + 360).max() > 90:
+        raise RecordError(
+            "The coefficients must have a value at every angle of attack, at most 90° apart. Fill the gaps, "
+            "by symmetry or with fewer sectors."
+        )
+    return table
+
+
+def at_angles(values: xr.DataArray, angle: xr.DataArray) -> xr.DataArray:
+    """Interpolate a table round the circle."""
+    known = values[ANGLE].values
+
+    def between(table: NDArray, wanted: NDArray) -> NDArray:
+        found = np.empty(np.broadcast_shapes(table.shape[:-1], np.shape(wanted)))
+        wanted = np.broadcast_to(wanted, found.shape)
+        table = table.reshape((1,) * (found.ndim + 1 - table.ndim) + table.shape)
+        for index in np.ndindex(table.shape[:-1]):
+            where = tuple(i if n > 1 else slice(None) for i, n in zip(index, table.shape, strict=False))
+            found[where] = np.interp(wanted[where], known, table[index], period=360)
+        return found
+
+    return xr.apply_ufunc(
+        between, values, angle, input_core_dims=[[ANGLE], []], dask="parallelized", output_dtypes=[float]
+    )
+
+
+def fit_coefficients(
+    peaks: ArrayLike, angle_of_attack: ArrayLike, *, sectors: int = 16, estimator: str = "lmoments"
+) -> xr.Dataset:
+    """Fit a Gumbel distribution to the peak coefficients in each sector of the angle of attack.
+
+    Parameters
+    ----------
+    peaks
+        One peak per run: its largest pressure, or its most negative suction. A sector whose peaks are
+        negative on average is fitted as a minimum.
+    angle_of_attack
+        Each run's mean angle, in degrees.
+    sectors, estimator
+        As for ``extremes(method="gumbel")``.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``mode``, ``dispersion``, ``n_events`` and ``status``. A sector with fewer than five runs has NaN.
+    """
+    check_choice("estimator", estimator, METHODS["gumbel"].estimators)
+    centres, values, angles = (
+        sector_centres(sectors),
+        np.asarray(peaks, dtype=float),
+        np.asarray(angle_of_attack, dtype=float),
+    )
+    if values.ndim != 1 or values.shape != angles.shape or not np.isfinite(values + angles).any():
+        raise RecordError(
+            "peaks and angle_of_attack must be lists of the same length, one value for each run."
+        )
+    inside = (sector_index(angles % 360, sectors) == np.arange(sectors)[:, None]) & np.isfinite(values)
+    sign = np.where(np.where(inside, values, 0).sum(axis=1) < 0, -1.0, 1.0)
+    # The fitting code takes speeds, which are positive; a Gumbel line can be moved there and back.
+    lift = np.abs(values[np.isfinite(values)]).max()
+    events = {
+        "value": np.where(inside, sign[:, None] * values + lift, np.nan)[:, None],
+        "coverage": inside[:, None] * 1.0,
+    }
+    settings = Settings(estimator=estimator)
+    fit = {name: array[:, 0] for name, array in estimate(events, tally(events, settings), settings).items()}
+    found = {
+        "mode": sign * (fit["loc"] - lift),
+        "dispersion": sign * fit["scale"],
+        "n_events": fit["n_events"],
+    }
+    result = xr.Dataset({name: (ANGLE, array) for name, array in found.items()}, {ANGLE: centres.values})
+    return result.assign(status=(ANGLE, fit["status"], flag_attributes()))
+
+
+def pseudo_steady(coefficients: Coefficients, gust_factor: float) -> xr.Dataset:
+    """Divide coefficients on the mean speed by G², which makes them coefficients on the gust."""
+    if not gust_factor >= 1:
+        raise OptionError(f"gust_factor={gust_factor!r} is the gust over the mean, so it must be at least 1.")
+    table = as_coefficients(coefficients)
+    return table.assign(table[["mode", "dispersion"]] / gust_factor**2)
+
+
+def convert_epoch(coefficients: Coefficients, run: Duration, epoch: Duration = "1h") -> xr.Dataset:
+    """Turn the peaks of runs of one length into those of an ``epoch``: mode + dispersion × ln(epoch/run).
+
+    >>> table = pd.DataFrame({"angle_of_attack": [0], "mode": [-2.0], "dispersion": [-0.1]})
+    >>> convert_epoch(table, "15min", "1h")["mode"].round(3).item()
+    -2.139
+    """
+    table = as_coefficients(coefficients)
+    return table.assign(
+        mode=table["mode"] + table["dispersion"] * np.log(seconds(epoch, "epoch") / seconds(run, "run"))
+    )
+
+
+def area_average(series: xr.DataArray, areas: ArrayLike, dim: str = "tap") -> xr.DataArray:
+    """The coefficient of a panel: its taps' simultaneous values, weighted by their tributary areas.
+
+    Average the time series and then take peaks. Taps do not peak together, so a mean of peaks is too high.
+    A moment at which any tap is missing gives NaN.
+    """
+    weights = np.asarray(
+        areas.sel({dim: series[dim]}) if isinstance(areas, xr.DataArray) and dim in areas.indexes else areas,
+        dtype=float,
+    )
+    if dim not in series.dims or weights.shape != (series.sizes[dim],) or not (weights > 0).all():
+        raise OptionError(f"areas must hold one positive area for each tap along the dimension {dim!r}.")
+    return series.weighted(xr.DataArray(weights, dims=dim)).mean(dim, skipna=False)

@@ -1,0 +1,312 @@
+"""T-year loads: for a known orientation, sector by sector, and as a directionality factor."""
+
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from windgrid.climate.directions import sector_levels
+from windgrid.climate.extremes import extremes, return_levels
+from windgrid.conventions.compass import direction_of
+from windgrid.conventions.errors import OptionError, RecordError, check_choice
+from windgrid.conventions.identify import identify, tidy
+from windgrid.conventions.provenance import stamp
+from windgrid.loads.coefficients import ANGLE, Coefficients, at_angles, complete
+from windgrid.stats.distributions import check_periods
+
+SIMULATED_YEARS = 200_000
+STRONGEST_STORMS = 5
+
+# Vega (2008, section 5.6.5) finds that a storm covers this many degrees.
+STORM_WIDTH = 67.5
+
+# Below this speed a wind often has no direction, and loads nothing.
+LIGHT_WIND = 3.0
+
+
+@lru_cache(maxsize=2)
+def _draws(seed: int) -> tuple[NDArray, NDArray]:
+    """Reduced variates (storm, year) of each year's strongest storms, and of the coefficient in each."""
+    rng = np.random.default_rng(seed)
+    storms, coefficient = rng.standard_exponential((2, STRONGEST_STORMS, SIMULATED_YEARS))
+    return -np.log(storms.cumsum(axis=0)), -np.log(coefficient)
+
+
+def _quantile(loads: NDArray, period: ArrayLike) -> NDArray:
+    """The level that the largest of a year's ``loads`` (storm, year) exceeds once in ``period`` years."""
+    if np.max(period) > SIMULATED_YEARS / 20:
+        raise OptionError(
+            f"The simulation supports periods up to {SIMULATED_YEARS // 20:,} years. Choose a shorter one."
+        )
+    return np.quantile(loads.max(axis=0), 1 - 1 / np.asarray(period))
+
+
+def cook_mayne(
+    wind_product: float, coefficient_product: float, return_period: ArrayLike = 50, *, seed: int = 0
+) -> NDArray:
+    """The T-year load in units of the modal coefficient times the modal dynamic pressure (Cook and Mayne 1980).
+
+    Each simulated year takes the largest (1 + yV/ΠV)²(1 + yC/ΠC) over its five strongest storms, since the
+    second storm with a high coefficient can outdo the first. Each product Π is a mode over its dispersion.
+
+    >>> round(float(cook_mayne(20, 10)), 1)
+    1.7
+    """
+    check_periods(np.ravel(return_period))
+    if not (wind_product > 0 and coefficient_product > 0):
+        raise OptionError("Each product is a mode over its dispersion, and is positive even for a suction.")
+    wind, coefficient = _draws(seed)
+    return _quantile(
+        np.maximum(1 + wind / wind_product, 0) ** 2 * (1 + coefficient / coefficient_product), return_period
+    )
+
+
+def _signs(table: xr.Dataset, sign: str | None) -> xr.DataArray:
+    """+1 or −1 for each zone: as asked, or that of its largest mode."""
+    check_choice("sign", sign, (None, "pressure", "suction"))
+    largest = table["mode"].max(ANGLE) >= -table["mode"].min(ANGLE)
+    signs = xr.where(largest if sign is None else xr.full_like(largest, sign == "pressure"), 1.0, -1.0)
+    if not ((signs * table["mode"]).max(ANGLE) > 0).all():
+        raise OptionError(
+            f"The coefficients give no {sign or 'load'} at any angle. Choose the other sign, or another zone."
+        )
+    return signs
+
+
+def _orientations(orientation: ArrayLike) -> xr.DataArray:
+    angles = np.asarray(orientation, dtype=float)
+    if angles.ndim > 1 or not angles.size or not np.isfinite(angles).all():
+        raise OptionError(f"orientation={orientation!r} must be an angle in degrees, or a list of them.")
+    return xr.DataArray(angles, {"orientation": angles}, ("orientation",) * angles.ndim)
+
+
+def _half_density(density: float) -> float:
+    if not 0 < density < 2:
+        raise OptionError(f"density={density!r} must be the air's density in kg/m³, such as 1.25.")
+    return density / 2
+
+
+def one_dimensional(
+    records: xr.Dataset,
+    coefficients: Coefficients,
+    orientation: ArrayLike,
+    return_period: ArrayLike = 50,
+    *,
+    sign: str | None = None,
+    density: float = 1.25,
+    variable: str | None = None,
+    method: str = "ximis",
+    **options: Any,
+) -> xr.Dataset:
+    """The T-year load on a building of known orientation: fit each storm's largest ½ρ·C(θ − orientation)·V².
+
+    Parameters
+    ----------
+    records
+        With directions, for any number of sites. Lazy records give a lazy result.
+    coefficients
+        Their modes are used, interpolated between angles. They must be on the same speed as ``variable``.
+    orientation
+        In degrees, one or a list.
+    sign
+        ``"pressure"`` or ``"suction"``. The default is that of each zone's largest mode.
+    density
+        Of the air, in kg/m³.
+    return_period, variable, method, **options
+        As for ``extremes()``.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``load`` in Pa, negative for a suction, with ``standard_error``, ``lower``, ``upper`` and ``status``.
+    """
+    table = complete(coefficients)
+    signs, records = _signs(table, sign), tidy(records)
+    wind = identify(records, variable, options.pop("units", None))
+    fields = wind.fields
+    if "direction" not in fields and "u" not in fields:
+        raise RecordError("Loads need directions. Add a 'direction' variable, or give the wind as u and v.")
+    speed = wind.factor * (fields["speed"] if "speed" in fields else np.hypot(fields["u"], fields["v"]))
+    if "direction" in fields:
+        direction = fields["direction"].where((fields["direction"] >= 0) & (fields["direction"] <= 360))
+    else:
+        direction = xr.apply_ufunc(direction_of, fields["u"], fields["v"], dask="parallelized") + fields.get(
+            "rotation", 0
+        )
+    worst = (signs * table["mode"]).max(ANGLE)
+    share = at_angles(signs * table["mode"] / worst, direction - _orientations(orientation)).clip(0)
+    # The speed that would give the same load at the worst angle can be fitted like any other.
+    equivalent = (
+        (speed * np.sqrt(share)).where(share.notnull() | ~(speed < LIGHT_WIND), 0 * speed).where(speed >= 0)
+    )
+    series = xr.Dataset({"speed": equivalent.assign_attrs(wind.attrs, units="m/s")}, attrs=records.attrs)
+    series = series.assign(
+        {name: fields[role] for role, name in (("observed", "speed_observed"),) if role in fields}
+    )
+    if "pressure" in fields:
+        series["pressure"] = fields["pressure"]
+    if "mean" in fields:
+        series = series.rename(
+            {name: str(name).replace("speed", "gust") for name in series.data_vars}
+        ).assign(speed=fields["mean"])
+    confidence = options.pop("confidence", 0.95)
+    fit = extremes(
+        series,
+        return_period,
+        "gust" if "mean" in fields else "speed",
+        method,
+        None,
+        None,
+        confidence,
+        options,
+    )
+    pressure = _half_density(density) * worst
+    found = {"load": signs * pressure * fit["return_level"] ** 2}
+    if confidence:
+        limits = [signs * pressure * fit[name] ** 2 for name in ("lower", "upper")]
+        found |= {"standard_error": 2 * pressure * fit["return_level"] * fit["standard_error"]}
+        found |= {"lower": np.minimum(*limits), "upper": np.maximum(*limits)}
+    result = xr.Dataset(
+        {name: load.drop_attrs(deep=False).assign_attrs(units="Pa") for name, load in found.items()}
+    )
+    return stamp(result.assign(status=fit["status"]), records.attrs, "loads", "loads.one_dimensional()")
+
+
+def _sector_loads(
+    fit: xr.Dataset,
+    table: xr.Dataset,
+    orientation: xr.DataArray,
+    period: float,
+    directions: Sequence[float] | None,
+    seed: int,
+) -> xr.DataArray:
+    """The Cook–Mayne T-year value of C·V² in each sector, for coefficients whose harmful side is positive."""
+    if "sector_loc" in fit and fit["sector_loc"].size > fit.sizes.get("sector", 0):
+        raise RecordError("Loads by sector are for the fit of one site. Select it with sel().")
+    wind, coefficient = _draws(seed)
+    fit = fit.squeeze(drop=True).compute()
+    if directions is not None and "sector" in fit.dims:
+        if unknown := set(directions) - set(fit["sector"].values):
+            raise OptionError(
+                f"{unknown.pop()} is not the centre of a sector. Choose from {fit['sector'].values.tolist()}."
+            )
+        fit = fit.sel(sector=list(directions))
+    squared = sector_levels(fit, xr.DataArray(wind, dims=("storm", "year"))) ** 2
+    if (unfitted := squared.isel(storm=0, year=0).isnull()).any():
+        raise RecordError(
+            f"The sectors {fit['sector'].values[unfitted].tolist()} have no fit. Use fewer sectors, or name the "
+            "others in directions= if these are too weak to matter."
+        )
+    loads = []
+    for sector in fit["sector"]:
+        mode, dispersion = (at_angles(table[name], sector - orientation) for name in ("mode", "dispersion"))
+        speeds = squared.sel(sector=sector).values
+        pairs, which = np.unique(
+            np.stack([mode.values.ravel(), np.abs(dispersion.values).ravel()], 1), axis=0, return_inverse=True
+        )
+        values = np.array(
+            [_quantile(speeds * (m + d * coefficient), period) if m > 0 else 0.0 for m, d in pairs]
+        )
+        loads.append(mode.copy(data=values[which].reshape(mode.shape)))
+    return xr.concat(loads, fit["sector"])
+
+
+def _sector_period(fit: xr.Dataset, return_period: float, sector_period: float | None) -> float:
+    if check_periods(return_period).size > 1:
+        raise OptionError("Loads by sector take one return_period at a time.")
+    if sector_period is None:
+        return return_period * max(STORM_WIDTH * fit.sizes.get("sector", 1) / 360, 1)
+    return float(check_periods(sector_period)[0])
+
+
+def sector_by_sector(
+    fit: xr.Dataset,
+    coefficients: Coefficients,
+    orientation: ArrayLike,
+    return_period: float = 50,
+    *,
+    sector_period: float | None = None,
+    directions: Sequence[float] | None = None,
+    sign: str | None = None,
+    density: float = 1.25,
+    seed: int = 0,
+) -> xr.Dataset:
+    """The largest of the sectors' loads, each by the Cook–Mayne simulation.
+
+    Parameters
+    ----------
+    fit
+        Of one site, by sector.
+    sector_period
+        The period at which each sector is read. A storm covers several sectors, so the default is longer than
+        ``return_period`` by their number: 150 years for 50, with 16 sectors.
+    directions
+        The centres of the sectors to consider. The default is all.
+    coefficients, orientation, sign, density
+        As for `one_dimensional`, but the coefficients' dispersion counts too.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``load`` and ``sector_load`` in Pa, negative for a suction, and the ``governing_sector``.
+    """
+    table, period = complete(coefficients), _sector_period(fit, return_period, sector_period)
+    signs = _signs(table, sign)
+    loads = _half_density(density) * _sector_loads(
+        fit, signs * table, _orientations(orientation), period, directions, seed
+    )
+    found = {"load": signs * loads.max("sector"), "sector_load": signs * loads}
+    result = xr.Dataset({name: load.assign_attrs(units="Pa") for name, load in found.items()})
+    result = result.assign(governing_sector=loads.idxmax("sector")).assign_attrs(
+        return_period=return_period, sector_period=period
+    )
+    return stamp(result, fit.attrs, "loads", "loads.sector_by_sector()")
+
+
+def directionality_factor(
+    fit: xr.Dataset,
+    coefficients: Coefficients,
+    return_period: float = 50,
+    *,
+    orientations: Mapping[float, float] | Sequence[float] | None = None,
+    sector_period: float | None = None,
+    directions: Sequence[float] | None = None,
+    seed: int = 0,
+) -> xr.Dataset:
+    """Kd: the largest sector load of either sign, over the largest |mode| times the overall V_T².
+
+    Parameters
+    ----------
+    orientations
+        A list of equally likely orientations, or a mapping from each to its weight. The default is one for
+        each sector, equally likely.
+    fit, coefficients, sector_period, directions
+        As for `sector_by_sector`. Vega's text reads the sectors at the longer period, which is the default
+        here, but the published factors follow from ``sector_period=50``, which gives lower ones.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``kd`` by orientation, and its weighted ``kd_mean``, ``kd_std`` and ``kd_cov``.
+    """
+    table, period = complete(coefficients), _sector_period(fit, return_period, sector_period)
+    if orientations is None:
+        orientations = fit["sector"].values.tolist() if "sector" in fit.dims else [0.0]
+    angles = _orientations(list(orientations))
+    weights = angles.copy(
+        data=list(orientations.values()) if isinstance(orientations, Mapping) else np.ones(angles.size)
+    )
+    if not ((weights >= 0).all() and weights.sum() > 0):
+        raise OptionError("The weights of the orientations must be 0 or more, and not all 0.")
+    either = [
+        _sector_loads(fit, side * table, angles, period, directions, seed).max("sector") for side in (1, -1)
+    ]
+    overall = return_levels(fit, return_period)["return_level"].squeeze(drop=True).compute()
+    kd = np.maximum(*either) / (abs(table["mode"]).max(ANGLE) * overall**2)
+    mean, spread = kd.weighted(weights).mean("orientation"), kd.weighted(weights).std("orientation")
+    result = xr.Dataset({"kd": kd, "kd_mean": mean, "kd_std": spread, "kd_cov": spread / mean}).drop_attrs()
+    result = result.assign_attrs(return_period=return_period, sector_period=period)
+    return stamp(result, fit.attrs, "loads", "loads.directionality_factor()")

@@ -1,0 +1,209 @@
+"""Pictures of the tables that ``diagnostics()`` gives, of a fit's levels, and of a region's curve."""
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+
+from windgrid.climate.diagnostics import diagnostics
+from windgrid.climate.extremes import return_levels
+from windgrid.climate.regional import regional
+from windgrid.conventions.errors import OptionError, RecordError
+from windgrid.plots.labels import add_credit, describe, plain
+from windgrid.stats.distributions import reduced_variate
+
+LINE, POINTS = "#1f5a8a", "#222222"
+PERIOD_TICKS = (2, 5, 10, 20, 50, 100, 200, 500, 1000)
+
+
+def plot_diagnostic(
+    ds: xr.Dataset, kind: str, ax: Axes | None = None, station: str | None = None, **options: Any
+) -> Axes:
+    """Draw one ``kind``. The options are those of ``diagnostics()`` or ``regional()``."""
+    if kind == "gumbel" and "return_level" in ds:
+        kind = "levels"
+    if kind == "regional":
+        result = (
+            ds
+            if "curve_upper" in ds
+            else regional(ds, options.pop("variable", None), options.pop("regions", None), options)
+        )
+        ax = _regional(_axes(ax), result)
+    elif kind == "levels":
+        if options:
+            raise OptionError(f"A plot of a fit's levels takes only station=, not {next(iter(options))}=.")
+        fit = one_fit(ds, station)
+        ax = _levels(_axes(ax), fit)
+        ax.set_title(
+            site_title(fit, None) + describe(fit["return_level"].drop_vars("return_period")), size=10
+        )
+    else:
+        table = diagnostics(ds, kind, station, options)
+        ax = _axes(ax)
+        {"gumbel": _gumbel, "counts": _counts, "mean_excess": _mean_excess}.get(kind, _compared)(ax, table)
+        method = "" if kind in ("methods", "mean_excess") else f", {table.attrs['method']}"
+        ax.set_title(
+            site_title(ds, station) + describe(xr.DataArray(0, attrs=table.attrs["level"])) + method,
+            size=10,
+            wrap=True,
+        )
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(frameon=False, fontsize=8)
+    add_credit(ax.figure, ds.attrs)
+    return ax
+
+
+def one_fit(fit: xr.Dataset, station: str | None) -> xr.Dataset:
+    """The fit of one site, in memory."""
+    if "return_level" not in fit or "loc" not in fit:
+        raise RecordError("This picture is of a fit. Call extremes() first.")
+    if station is not None:
+        if str(station) not in fit.indexes.get("station", ()):
+            raise OptionError(f"station={station!r} is not in this fit. Choose one of its station ids.")
+        fit = fit.sel(station=str(station))
+    if fit["loc"].size > 1:
+        raise RecordError("This picture is of one site. Give station=, or select the site with sel().")
+    return fit.squeeze(fit["loc"].dims).compute()
+
+
+def site_title(ds: xr.Dataset, station: str | None) -> str:
+    """The site's name as the first line of a title, if it has one."""
+    site = ds if station is None else ds.sel(station=str(station))
+    names = [
+        site[key].values.item()
+        for key in ("name", "station")
+        if key in site.variables and site[key].size == 1
+    ]
+    return next((f"{plain(name)}\n" for name in names if name), "")
+
+
+def _axes(ax: Axes | None) -> Axes:
+    ax = ax or plt.figure(figsize=(6.4, 4.6), dpi=150, layout="constrained").add_subplot()
+    ax.grid(color="0.9", linewidth=0.5)
+    ax.set_axisbelow(True)
+    return ax
+
+
+def _period_axis(ax: Axes) -> None:
+    ax.set_xlabel("Reduced variate")
+    top = ax.secondary_xaxis("top")
+    top.set_xticks(reduced_variate(PERIOD_TICKS), list(map(str, PERIOD_TICKS)), size=8)
+    top.set_xlabel("Return period (years)", size=8)
+
+
+def _gumbel(ax: Axes, table: pd.DataFrame) -> None:
+    y = table["reduced_variate"]
+    if "lower" in table:
+        label = f"{table.attrs['confidence']:.0%} interval"
+        ax.fill_between(y, table["lower"], table["upper"], color=LINE, alpha=0.15, linewidth=0, label=label)
+    ax.plot(y, table["fitted"], color=LINE, label="fitted")
+    if "observed" in table:
+        ax.plot(y, table["observed"], "o", color=POINTS, markersize=3, label="observed")
+    # A three-parameter band runs far above anything else, and would flatten the rest.
+    ax.set_ylim(
+        top=min(
+            ax.get_ylim()[1],
+            1.6 * table.drop(columns=["upper", "return_period"], errors="ignore").max().max(),
+        )
+    )
+    ax.set_ylabel("Speed (m/s)")
+    _period_axis(ax)
+
+
+def _levels(ax: Axes, fit: xr.Dataset) -> Axes:
+    y = np.linspace(-1, 7, 65)
+    line = return_levels(fit, -1 / np.expm1(-np.exp(-y)))
+    if line["return_level"].isnull().all():
+        raise RecordError("This site has no fit to draw. See its status.")
+    table = pd.DataFrame(
+        {"reduced_variate": y, "fitted": line["return_level"]}
+        | {n: line[n] for n in ("lower", "upper") if n in line}
+    )
+    table.attrs["confidence"] = fit.attrs.get("confidence")
+    _gumbel(ax, table)
+    for name in line["mechanism"].values if "mechanism" in line.dims else ():
+        ax.plot(y, line["mechanism_return_level"].sel(mechanism=name), "--", linewidth=1, label=plain(name))
+    return ax
+
+
+def _counts(ax: Axes, table: pd.DataFrame) -> None:
+    ax.plot(table["threshold"], table["fitted"], color=LINE, label="fitted")
+    ax.plot(table["threshold"], table["storms_per_year"], "o", color=POINTS, markersize=3.5, label="counted")
+    ax.set(xlabel="Threshold (m/s)", ylabel="Storms a year above the threshold", yscale="log")
+
+
+def _mean_excess(ax: Axes, table: pd.DataFrame) -> None:
+    ax.errorbar(
+        table["threshold"],
+        table["mean_excess"],
+        1.96 * table["standard_error"],
+        fmt="o",
+        color=LINE,
+        markersize=3,
+        linewidth=0.7,
+        label="with 95% interval",
+    )
+    ax.set(
+        xlabel="Threshold (m/s)",
+        ylabel="Mean excess (m/s)"
+        if table.attrs["power"] == 1
+        else f"Mean excess of speed to the power {table.attrs['power']:g}",
+    )
+
+
+def _compared(ax: Axes, table: pd.DataFrame) -> None:
+    column = table.columns[0]
+    labels = list(dict.fromkeys(table[column]))
+    periods = table.groupby("return_period")
+    for place, (period, rows) in enumerate(periods):
+        x = np.arange(len(labels)) + 0.15 * (place - (len(periods) - 1) / 2)
+        reach = [rows["return_level"] - rows["lower"], rows["upper"] - rows["return_level"]]
+        label = f"{period:g} years, with {table.attrs['confidence']:.0%} interval"
+        ax.errorbar(
+            x,
+            rows["return_level"],
+            reach,
+            fmt="o",
+            markersize=4,
+            linewidth=1,
+            capsize=2,
+            label=label,
+            color=None if place else LINE,
+        )
+    slant: dict[str, Any] = {"rotation": 35, "ha": "right"} if column == "method" else {}
+    ax.set_xticks(range(len(labels)), [f"{v:g}" if isinstance(v, float) else str(v) for v in labels], **slant)
+    ax.set(
+        xlabel={"storms_per_year": "Storms kept per year", "separation": "Separation"}.get(column, ""),
+        ylabel="Return level (m/s)",
+    )
+
+
+def _regional(ax: Axes, result: xr.Dataset) -> Axes:
+    result = result.sel(curve_period=slice(1.1, 1000))
+    y = reduced_variate(result["curve_period"])
+    for place, name in enumerate(result["region"].values):
+        region, colour = result.sel(region=name), f"C{place}" if place else LINE
+        prefix = "" if result.sizes["region"] == 1 else f"{plain(name)}: "
+        ax.plot(
+            y,
+            region["curve_upper"],
+            "--",
+            color=colour,
+            linewidth=1,
+            label=f"{prefix}median slope (upper bound)",
+        )
+        ax.plot(y, region["curve"], color=colour, label=f"{prefix}midway")
+        ax.plot(
+            y,
+            region["curve_lower"],
+            ":",
+            color=colour,
+            label=f"{prefix}all station-years as one (lower bound)",
+        )
+    ax.set_ylabel("Rise above the 2-year value (m/s)")
+    ax.set_title("Regional curve", size=10)
+    _period_axis(ax)
+    return ax

@@ -1,0 +1,192 @@
+"""Roses: of all winds, of design speeds, and of design speeds on the map. North is up, and a petal points to
+where the wind comes from."""
+
+from typing import Any
+
+import cartopy.crs as ccrs
+import matplotlib.pyplot as plt
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.projections.polar import PolarAxes
+from matplotlib.ticker import PercentFormatter
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from windgrid.climate.diagnostics import one_site
+from windgrid.climate.parent import CALM, histogram
+from windgrid.conventions.errors import LimitError, OptionError, RecordError
+from windgrid.conventions.sphere import find_lon_lat
+from windgrid.events.histogram import BIN_WIDTH
+from windgrid.plots.basemap import base_map
+from windgrid.plots.diagnostics import LINE, one_fit, site_title
+from windgrid.plots.labels import add_credit, describe
+
+COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
+SPEED_CLASSES = (CALM, 3, 6, 9, 12, 15, 20)
+MOST_ROSES = 400
+
+
+def plot_rose(ds: xr.Dataset, kind: str, ax: Axes | None = None, **options: Any) -> Axes:
+    """Draw one ``kind``: "rose" from records, "design_rose" or "rose_map" from a fit by sector."""
+    draw, takes = {
+        "rose": (_wind_rose, ("station", "sectors", "variable", "season", "units")),
+        "design_rose": (_design_rose, ("station", "return_period")),
+        "rose_map": (_rose_map, ("return_period", "variable")),
+    }[kind]
+    if unknown := set(options) - set(takes):
+        raise OptionError(f"kind={kind!r} does not take {unknown.pop()}=. It takes: {', '.join(takes)}.")
+    ax = draw(ds, ax, **options)  # type: ignore[operator]
+    add_credit(ax.figure, ds.attrs)
+    return ax
+
+
+def _compass(ax: Axes | None) -> PolarAxes:
+    ax = ax or plt.figure(figsize=(6.2, 5.4), dpi=150, layout="constrained").add_subplot(projection="polar")
+    if not isinstance(ax, PolarAxes):
+        raise OptionError("A rose needs polar axes. Make them with add_subplot(projection='polar').")
+    ax.set_theta_zero_location("N")
+    ax.set_theta_direction(-1)
+    ax.set_thetagrids(range(0, 360, 45), COMPASS)
+    ax.set_rlabel_position(67.5)
+    ax.tick_params(axis="y", labelsize=7)
+    ax.grid(color="0.85", linewidth=0.5)
+    ax.set_axisbelow(True)
+    return ax
+
+
+def _wind_rose(
+    ds: xr.Dataset,
+    ax: Axes | None,
+    station: str | None = None,
+    sectors: int = 12,
+    variable: str | None = None,
+    **options: Any,
+) -> Axes:
+    site, wind, blocks, _ = histogram(one_site(ds, station), variable, sectors, False, options)
+    count = blocks.data.content["count"][0, 0]
+    if not count[1:].any():
+        raise RecordError("This site has no wind with a direction, so it has no rose.")
+    ax = _compass(ax)
+    edges = [*(round(speed / BIN_WIDTH) for speed in SPEED_CLASSES), None]
+    angles, bottom = np.radians(np.arange(sectors) * 360 / sectors), np.zeros(sectors)
+    for k, colour in enumerate(plt.get_cmap("YlGnBu")(np.linspace(0.15, 1, len(SPEED_CLASSES)))):
+        share = count[1:, edges[k] : edges[k + 1]].sum(axis=1) / count.sum()
+        label = (
+            f"{SPEED_CLASSES[k]:g} to {SPEED_CLASSES[k + 1]:g}"
+            if edges[k + 1]
+            else f"{SPEED_CLASSES[k]:g} or more"
+        )
+        ax.bar(
+            angles,
+            share,
+            1.8 * np.pi / sectors,
+            bottom,
+            color=colour,
+            edgecolor="white",
+            linewidth=0.3,
+            label=label,
+        )
+        bottom = bottom + share
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.legend(title="m/s", loc="lower left", bbox_to_anchor=(1.05, 0), frameon=False, fontsize=8)
+    calm, unknown = count[:, : edges[0]].sum() / count.sum(), count[0, edges[0] :].sum() / count.sum()
+    what = describe(xr.DataArray(0, attrs=wind.attrs))
+    ax.set_title(f"{site_title(site, None)}{what}\ncalm {calm:.1%}, no direction {unknown:.1%}", size=10)
+    return ax
+
+
+def _at_period(fit: xr.Dataset, return_period: float | None) -> xr.Dataset:
+    if "sector_return_level" not in fit or "sector" not in fit.dims:
+        raise RecordError("This rose is of a fit by sector. Make one with extremes(sectors=12).")
+    periods = np.atleast_1d(fit["return_period"]).tolist()
+    period = return_period or (periods[0] if len(periods) == 1 else 50)
+    if period not in periods:
+        raise OptionError(f"Choose return_period= from {periods}, or call return_levels() first.")
+    return fit.sel(return_period=period) if "return_period" in fit.dims else fit
+
+
+def _design_rose(
+    ds: xr.Dataset, ax: Axes | None, station: str | None = None, return_period: float | None = None
+) -> Axes:
+    fit = _at_period(one_fit(ds, station), return_period)
+    ax = _compass(ax)
+    angles, level = np.radians(fit["sector"].values), fit["sector_return_level"].values
+    width = 2 * np.pi / angles.size
+    if "sector_lower" in fit:
+        lower, label = fit["sector_lower"].values, f"{fit.attrs['confidence']:.0%} interval"
+        ax.bar(angles, fit["sector_upper"].values - lower, width, lower, color=LINE, alpha=0.2, label=label)
+    ax.plot(
+        np.append(angles, angles[0]),
+        np.append(level, level[0]),
+        "o-",
+        color=LINE,
+        markersize=3.5,
+        label="by sector",
+    )
+    circle = np.linspace(0, 2 * np.pi, 181)
+    ax.plot(
+        circle,
+        np.full(circle.size, float(fit["return_level"])),
+        "--",
+        color="0.2",
+        linewidth=1,
+        label="all directions",
+    )
+    ax.set_ylim(bottom=0)
+    ax.legend(loc="lower left", bbox_to_anchor=(0.97, -0.05), frameon=False, fontsize=8)
+    ax.set_title(f"{site_title(fit, None)}{describe(fit['return_level'])} (m/s)", size=10, wrap=True)
+    return ax
+
+
+def _rose_map(
+    ds: xr.Dataset, ax: Axes | None, return_period: float | None = None, variable: str = "sector_return_level"
+) -> Axes:
+    fit = _at_period(ds, return_period)
+    if variable not in ("sector_return_level", "direction_factor") or variable not in fit:
+        raise OptionError(
+            "variable= must be 'sector_return_level', or 'direction_factor' after direction_factors()."
+        )
+    lon, lat = xr.broadcast(*find_lon_lat(fit))
+    if fit[variable].size != lon.size * fit.sizes["sector"]:
+        raise RecordError("Several fits share each place. Select one member or level with sel().")
+    if lon.size > MOST_ROSES:
+        raise LimitError(
+            f"A map has room for {MOST_ROSES} roses, not {lon.size:,}. Thin the sites with isel()."
+        )
+    values = fit[variable].transpose(*lon.dims, "sector").values.reshape(lon.size, -1)
+    drawn = np.isfinite(values).any(axis=1) & np.isfinite(lon + lat).values.ravel()
+    if not drawn.any():
+        raise RecordError("No site has both a position and a fitted sector, so there is nothing to draw.")
+    east, north, values = lon.values.ravel()[drawn], lat.values.ravel()[drawn], values[drawn]
+    axes = base_map(east, north, ax, margin=0.25)
+    centres, above = (
+        axes.projection.transform_points(ccrs.PlateCarree(), east, north + step)[:, :2] for step in (0, 1e-4)
+    )
+    room = np.ptp(axes.get_xlim()) / 9
+    if len(centres) > 1:
+        room = np.clip(np.median(KDTree(centres).query(centres, 2)[0][:, 1]) / 2, room / 5, room)
+    # Away from the projection's central meridian, true north is not straight up.
+    bearings = np.arctan2(*(above - centres).T)[:, None] + np.radians(fit["sector"].values)
+    petals = _petals(centres, bearings, room * np.nan_to_num(values) / np.nanmax(values))
+    collection = PolyCollection(
+        petals, array=values.ravel(), cmap="YlOrRd", edgecolors="0.25", linewidths=0.25, zorder=5
+    )
+    axes.add_collection(collection, autolim=False)
+    factor = variable == "direction_factor"
+    axes.figure.colorbar(collection, ax=axes, shrink=0.6, label="Direction factor" if factor else "m/s")
+    axes.set_title(
+        describe(fit["return_level"]) + (": direction factors" if factor else ", by direction"),
+        size=10,
+        wrap=True,
+    )
+    return axes
+
+
+def _petals(centres: NDArray, bearings: NDArray, lengths: NDArray) -> list[NDArray]:
+    """A wedge for each site and sector, its length in proportion to the value."""
+    arc = bearings[..., None] + np.linspace(-1, 1, 6) * np.pi / bearings.shape[1]
+    rim = lengths[..., None, None] * np.stack([np.sin(arc), np.cos(arc)], axis=-1)
+    wedges = centres[:, None, None] + np.concatenate([np.zeros_like(rim[:, :, :1]), rim], axis=2)
+    return list(wedges.reshape(-1, *wedges.shape[2:]))
