@@ -25,17 +25,13 @@ def ireland():
     findings = timed("quality(), 28 Irish stations", ds.wind.quality)
     years = float(ds.speed.count()) / 365.25
     rejected = (findings.severity == "reject").sum()
-    print(
-        f"  {len(findings)} findings, {rejected} of them rejects: {len(findings) / years:.2f} per station-year"
-    )
+    print(f"  {len(findings)} findings, {rejected} rejects: {len(findings) / years:.2f} per station-year")
     by_year = ds[["speed", "gust"]].groupby("time.year")
     maxima = by_year.max().where(by_year.count() >= 0.8 * 365).to_array().to_series().dropna()
     keys = findings.assign(year=findings.time.dt.year).set_index(maxima.index.names)
     hit = keys[keys.value.to_numpy() == maxima.reindex(keys.index).to_numpy()]
     flagged, rejected = hit.index.nunique(), hit[hit.severity == "reject"].index.nunique()
-    print(
-        f"  {flagged} of {maxima.size} annual maxima flagged ({flagged / maxima.size:.1%}), {rejected} rejected"
-    )
+    print(f"  {flagged} of {maxima.size} maxima flagged ({flagged / maxima.size:.1%}), {rejected} rejected")
     cleaned = ds.wind.clean(findings)
     breaks = timed("breaks()", cleaned.wind.breaks)
     print(f"  {len(breaks)} breaks at {breaks.station.nunique()} stations")
@@ -56,9 +52,7 @@ def simulated_breaks(networks=50):
         changes = [t.assign(ratio=t.gust_ratio_after / t.gust_ratio_before - 1) for t in tables]
         large = [t[t[["speed_change", "gust_change", "ratio"]].abs().max(axis=1) >= 0.03] for t in changes]
         rates = [sum(t.station.nunique() for t in kind) / (8 * networks) for kind in (tables, large)]
-        print(
-            f"false breaks, simulated, persistence {persistence}: {rates[0]:.1%} ({rates[1]:.1%} of 3% or more)"
-        )
+        print(f"simulated, persistence {persistence}: false breaks {rates[0]:.1%} ({rates[1]:.1%} over 3%)")
     for factor in (0.97, 0.95, 0.9):
         broken = (network(s).wind.adjust(station="s0", start=1990, factor=factor) for s in range(networks))
         found = pd.concat(
@@ -75,7 +69,8 @@ def simulated_roughness():
     for source in ("turbulence", "gustiness"):
         error = abs(ds.wind.roughness(source)[["roughness_length", "exposure_factor"]] / truth - 1).max()
         print(
-            f"a simulated year, {source}: z0 within {error.roughness_length:.0%}, F within {error.exposure_factor:.1%}"
+            f"a simulated year, {source}: z0 within {error.roughness_length:.0%},",
+            f"F within {error.exposure_factor:.1%}",
         )
 
 

@@ -72,6 +72,12 @@ def test_a_lone_series_shows_its_break_but_not_the_size(sound):
         assert lone.speed.wind.breaks().empty
 
 
+def test_the_table_serves_as_ramps_for_a_change_of_roughness(sound):
+    broken = sound.wind.adjust(**STEP)
+    out = broken.wind.standardise(ramps=broken.wind.breaks())
+    np.testing.assert_allclose((out.speed / sound.wind.standardise().speed)[0, [0, -1]], 1, atol=0.03)
+
+
 def test_no_breaks_change_nothing(sound):
     xr.testing.assert_equal(sound.wind.adjust(sound.wind.breaks()), sound)
 

@@ -16,12 +16,9 @@ from windgrid.conventions.errors import OptionError, RecordError, check_choice
 from windgrid.plots.labels import add_credit, plain
 from windgrid.records import series
 from windgrid.records.breaks import RADIUS, neighbours_of
-from windgrid.records.breaks import breaks as find_breaks
 from windgrid.records.monthly import annual_means, monthly_series
 from windgrid.records.network import as_network, median_of
 from windgrid.records.periods import annual_coverage
-from windgrid.records.quality import quality
-from windgrid.records.roughness import roughness
 
 SEVERITIES = {"suspect": ("o", "#e69f00"), "reject": ("X", "#b2182b")}
 TESTS = {
@@ -37,9 +34,9 @@ def plot_records(
     """Draw one ``kind`` of picture: of a ``station`` or a lone series in detail, or of a whole network."""
     kinds: dict[str, tuple[Any, ...]] = {
         "coverage": (plot_coverage,),
-        "findings": (plot_findings, quality),
-        "breaks": (plot_breaks, find_breaks),
-        "roughness": (plot_roughness, roughness),
+        "findings": (plot_findings, ds.wind.quality),
+        "breaks": (plot_breaks, ds.wind.breaks),
+        "roughness": (plot_roughness, ds.wind.roughness),
     }
     check_choice("kind", kind, kinds)
     known = [name for function in kinds[kind] for name in inspect.signature(function).parameters]
@@ -85,7 +82,7 @@ def plot_findings(
     **options: Any,
 ) -> Axes:
     """Where the checks found fault: on one station's series, or by station and time."""
-    table = quality(ds, **options) if findings is None else findings
+    table = ds.wind.quality(**options) if findings is None else findings
     records = _select(series.as_records(ds), station)
     table = table[table["station"].isin(series.labels(records))]
     ax, network = ax or _new_axes(records), "station" in records.dims
@@ -120,7 +117,7 @@ def plot_breaks(
     **options: Any,
 ) -> Axes:
     """One station's annual ratios with its breaks, or every station's breaks with their sizes."""
-    table = find_breaks(ds, **options) if breaks is None else breaks
+    table = ds.wind.breaks(**options) if breaks is None else breaks
     records = _select(series.as_records(ds), station)
     table = table[table["station"].isin(series.labels(records))]
     ax = ax or _new_axes(records)
@@ -161,7 +158,7 @@ def plot_roughness(
 ) -> Axes:
     """Roughness length by sector, from records or from the result of ``roughness()``."""
     table = _select(
-        ds if "sector" in ds.dims and "roughness_length" in ds else roughness(ds, **options), station
+        ds if "sector" in ds.dims and "roughness_length" in ds else ds.wind.roughness(**options), station
     )
     lengths = table["roughness_length"]
     if set(lengths.dims) - {"station", "sector"} or lengths.isnull().all():

@@ -55,14 +55,14 @@ class Break:
 def breaks(
     ds: xr.Dataset,
     *,
-    false_alarm: float = 0.05,
-    min_change: float = 0.03,
-    reference: Any = None,
-    known: Mapping[str, Any] | None = None,
-    controls: Sequence[str] | None = None,
-    window: float = 10,
-    radius: float = RADIUS,
-    seed: int = 0,
+    false_alarm: float,
+    min_change: float,
+    reference: Any,
+    known: Mapping[str, Any] | None,
+    controls: Sequence[str] | None,
+    window: float,
+    radius: float,
+    seed: int,
 ) -> pd.DataFrame:
     """One row for each break, found or ``known``."""
     if not 0.001 <= series.positive("false_alarm", false_alarm) <= 0.5:

@@ -38,37 +38,50 @@ class Upwind:
     entries: Log
 
 
-def wieringa(
-    ds: xr.Dataset,
-    *,
-    roughness: Any = None,
-    terrain: str | float = "open",
-    height: float = 10.0,
-    anemometer_height: Any = None,
-    sectors: int | None = None,
-    peak_factor: float | None = None,
-    blending_height: float = BLENDING_HEIGHT,
-) -> Log:
+@dataclass(frozen=True, kw_only=True)
+class Exposure:
+    """The options that Wieringa's and Vega's corrections share."""
+
+    roughness: Any = None
+    terrain: str | float = "open"
+    height: float = 10.0
+    anemometer_height: Any = None
+    sectors: int | None = None
+    peak_factor: float | None = None
+    blending_height: float = BLENDING_HEIGHT
+
+    def survey(self, ds: xr.Dataset) -> tuple[Upwind, float, Any]:
+        """The sites, the reference roughness length, and Wieringa's factor F for each value."""
+        label, reference = reference_terrain(self.terrain)
+        if (
+            min(series.positive(n, getattr(self, n)) for n in ("height", "blending_height"))
+            < CLEARANCE * reference
+        ):
+            raise OptionError(f"height= and blending_height= must stand well clear of {label}.")
+        site = _upwind(ds, self.roughness, self.sectors, self.anemometer_height, self.peak_factor)
+        return (
+            site,
+            reference,
+            wieringa_factor(site.length, site.mast, reference, self.height, self.blending_height),
+        )
+
+    def finish(self, ds: xr.Dataset, name: str, site: Upwind, **settings: Any) -> Log:
+        """Label the corrected records, and return the rows for the log."""
+        label = reference_terrain(self.terrain)[0]
+        return _finish(
+            ds, name, site, self.height, label, blending_height=float(self.blending_height), **settings
+        )
+
+
+def wieringa(ds: xr.Dataset, **options: Any) -> Log:
     """Means × F. Gusts × F, and × the ratio of the gust factors 1 + g/ln(z/z0) at reference and site."""
-    label, reference = _reference(terrain, height, blending_height)
-    site = _upwind(ds, roughness, sectors, anemometer_height, peak_factor)
-    factor = wieringa_factor(site.length, site.mast, reference, height, blending_height)
-    _scale(ds, factor, np.log(site.mast / site.length), np.log(height / reference), peak_factor)
-    return _finish(ds, "wieringa", site, height, label, blending_height=float(blending_height))
+    setup = Exposure(**options)
+    site, reference, factor = setup.survey(ds)
+    _scale(ds, factor, np.log(site.mast / site.length), np.log(setup.height / reference), setup.peak_factor)
+    return setup.finish(ds, "wieringa", site)
 
 
-def vega(
-    ds: xr.Dataset,
-    *,
-    roughness: Any = None,
-    terrain: str | float = "open",
-    height: float = 10.0,
-    anemometer_height: Any = None,
-    sectors: int | None = None,
-    peak_factor: float | None = None,
-    blending_height: float = BLENDING_HEIGHT,
-    gust_lines: Any = None,
-) -> Log:
+def vega(ds: xr.Dataset, *, gust_lines: Any = None, **options: Any) -> Log:
     """Means as Wieringa's. Each gust factor G keeps its place in the distribution of gust factors:
 
         G_ref = median_ref + (G − median_site) σ_ref/σ_site,    gust = G_ref F U
@@ -78,9 +91,9 @@ def vega(
     """
     if len(series.speeds_in(ds)) < 2:
         raise RecordError("Vega's correction needs both 'speed' and 'gust'. Use method='wieringa'.")
-    label, reference = _reference(terrain, height, blending_height)
-    site = _upwind(ds, roughness, sectors, anemometer_height, peak_factor)
-    here, there = np.log(10 * site.length / site.mast), np.log(10 * reference / height)
+    setup = Exposure(**options)
+    site, reference, factor = setup.survey(ds)
+    here, there = np.log(10 * site.length / site.mast), np.log(10 * reference / setup.height)
     lines = _fit_lines(ds, site, here) if gust_lines is None else _checked_lines(gust_lines)
     median, spread = (lines[key][0] + lines[key][1] * here for key in ("median", "std"))
     new_median, new_spread = (lines[key][0] + lines[key][1] * there for key in ("median", "std"))
@@ -89,12 +102,11 @@ def vega(
             f"The gust factor's lines {lines} give no spread, or no gust, at some roughness in use. "
             "Give gust_lines=, or use method='wieringa'."
         )
-    factor = wieringa_factor(site.length, site.mast, reference, height, blending_height)
     mean = ds["speed"].fillna(ds["gust"] / median)  # a gust without its mean counts as a typical one
     gust = factor * (mean * new_median + (ds["gust"] - mean * median) * new_spread / spread)
     series.replace(ds, "gust", gust.clip(min=0))
     series.replace(ds, "speed", ds["speed"] * factor)
-    return _finish(ds, "vega", site, height, label, blending_height=float(blending_height), gust_lines=lines)
+    return setup.finish(ds, "vega", site, gust_lines=lines)
 
 
 def log_law(
@@ -134,16 +146,6 @@ def power_law(
     relabel(ds, float(height))
     remember(ds, "power_law", ["height"], height=float(height), exponent=exponents)
     return [*entries, log_entry("standardise", f"brought to {height:g} m by the power law")]
-
-
-def _reference(terrain: str | float, height: float, blending: float) -> tuple[str, float]:
-    label, length = reference_terrain(terrain)
-    if (
-        min(series.positive("height", height), series.positive("blending_height", blending))
-        < CLEARANCE * length
-    ):
-        raise OptionError(f"height= and blending_height= must stand well clear of {label}.")
-    return label, length
 
 
 def _mask_unknown_heights(ds: xr.Dataset, mast: xr.DataArray) -> Log:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from windgrid.conventions.errors import OptionError, RecordError, UnitError
@@ -81,11 +82,12 @@ def correct(
     if series.axis_of(ds) in given.dims:
         raise OptionError("gust_ratio= is one ratio for each site. Let it change in time with ramps=.")
     ratio = latest = given
-    if given.isnull().any() or ramps:
+    changing = _station_ramps(ds, ramps)
+    if given.isnull().any() or changing:
         annual = _annual_ratios(ds, min_coverage, own_standard=standard_ratio is not None)
         ratio = latest = given.fillna(_mean_ratio(annual, min_years))
     notes = {}
-    for station, changes in _station_ramps(ds, ramps).items():
+    for station, changes in changing.items():
         here = series.at_stations(ds, station or None)
         if (here & given.notnull()).any():
             raise OptionError(f"Station {station!r} is in both gust_ratio= and ramps=. Choose one.")
@@ -176,6 +178,11 @@ def _mean_ratio(annual: xr.DataArray, min_years: int) -> xr.DataArray:
 
 
 def _station_ramps(ds: xr.Dataset, ramps: Any) -> dict[str, list[Ramp]]:
+    if isinstance(ramps, pd.DataFrame):
+        if {"station", "time", "settled"} - set(ramps):
+            raise OptionError("A table of ramps needs 'station', 'time' and 'settled', as breaks() gives.")
+        rows = ramps.groupby("station")
+        ramps = {station: list(zip(r["time"], r["settled"], strict=True)) for station, r in rows}
     if not ramps:
         return {}
     if not isinstance(ramps, Mapping):

@@ -69,9 +69,10 @@ def clean(ds: xr.Dataset, findings: pd.DataFrame | None, suspect: bool) -> xr.Da
     """Mask the rejected values, and the suspect ones if asked. They then count as unobserved."""
     out = series.as_records(ds)
     table = quality(out) if findings is None else _checked(out, findings)
-    kept = table[table["severity"] != "reject"].iloc[: 0 if suspect else None]
-    table = table.drop(kept.index).sort_values("severity", kind="stable")
-    table = table.drop_duplicates(["station", "time", "variable"])
+    # Of several findings on one value, "reject" sorts first and stands.
+    table = table.sort_values("severity", kind="stable").drop_duplicates(["station", "time", "variable"])
+    masked = (table["severity"] == "reject") | suspect
+    table, kept = table[masked], int((~masked).sum())
     for name, rows in table.groupby("variable"):
         series.leave_out(out, str(name), _positions(out, rows))
 
@@ -87,9 +88,8 @@ def clean(ds: xr.Dataset, findings: pd.DataFrame | None, suspect: bool) -> xr.Da
             entries.append(
                 log_entry("clean", f"masked {value:.1f} on {time} ({check}, {severity})", station, name, 1)
             )
-    if len(kept):
-        values = len(kept.drop_duplicates(["station", "time", "variable"]))
-        entries.append(log_entry("clean", f"{values} suspect values kept: see quality()"))
+    if kept:
+        entries.append(log_entry("clean", f"{kept} suspect values kept: see quality()"))
     return with_log(stamp(out, ds.attrs, "records", f"clean(suspect={suspect})"), entries)
 
 

@@ -83,21 +83,13 @@ def sectors_of(ds: xr.Dataset, sectors: int) -> xr.DataArray:
 
 
 def roughness(
-    ds: xr.Dataset,
-    source: Any = None,
-    *,
-    sectors: int | None = None,
-    min_speed: float = 8.0,
-    min_count: int = 20,
-    peak_factor: float | None = None,
-    anemometer_height: Any = None,
-    terrain: str | float = "open",
+    ds: xr.Dataset, source: Any, anemometer_height: Any, terrain: str | float, **estimate: Any
 ) -> xr.Dataset:
     """Roughness lengths by sector and overall, with Wieringa's factor to ``terrain`` at 10 m."""
     records = series.as_records(ds)
     label, reference = reference_terrain(terrain)
     heights = known_heights(records, anemometer_height)
-    out = lengths_from(records, source, sectors, heights, peak_factor, min_speed, min_count)
+    out = lengths_from(records, source, heights=heights, **estimate)
     axis = series.axis_of(records)
     mast = _latest(heights, axis) if axis in heights.dims else heights
     factor = wieringa_factor(out["roughness_length"].where(out["roughness_length"] < mast), mast, reference)

@@ -15,8 +15,12 @@ from windgrid.records.series import per_station
 # Logue (1989), Table VI: the gust ratio of each of Davenport's roughness categories.
 DAVENPORT = {2: 1.41, 3: 1.49, 4: 1.56, 5: 1.64, 6: 1.72, 7: 1.80}
 
-_SCALED = ("return_level", "standard_error", "lower", "upper")
-_UNCHANGED = ("n_years", "n_events", "status", "direction_factor", "spatial_ref", "lon", "lat", "name")
+_SCALED = ("return_level", "standard_error", "shared_error", "lower", "upper")
+_UNCHANGED = (
+    *("n_years", "n_events", "first_year", "last_year", "status", "direction_factor"),
+    *("storm_correlation", "storm_correlation_far", "storm_correlation_length"),
+    *("spatial_ref", "lon", "lat", "name"),
+)
 
 
 def to_site(ds: xr.Dataset, gust_ratio: Any, category: Any) -> xr.Dataset:
@@ -52,6 +56,7 @@ def to_site(ds: xr.Dataset, gust_ratio: Any, category: Any) -> xr.Dataset:
         out[name].encoding = {k: v for k, v in ds[name].encoding.items() if k == "grid_mapping"}
     # A surface's station table holds levels over standard terrain.
     out = out.drop_vars("stations", errors="ignore")
+    out = out.drop_dims([dim for dim in out.dims if all(dim not in v.dims for v in out.data_vars.values())])
     out.coords["gust_ratio"] = ratio.variable
     if "terrain" in out.attrs:
         out.attrs["terrain"] = terrain

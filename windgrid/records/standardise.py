@@ -54,5 +54,7 @@ def standardise(
     return with_log(stamp(out, ds.attrs, "records", action), entries)
 
 
-def _options(function: Callable[..., Log]) -> list[str]:
-    return [name for name, p in inspect.signature(function).parameters.items() if p.kind is p.KEYWORD_ONLY]
+def _options(function: Callable[..., Any]) -> list[str]:
+    parameters = inspect.signature(function).parameters
+    shared = _options(exposure.Exposure) if "options" in parameters else []
+    return shared + [name for name, p in parameters.items() if p.kind is p.KEYWORD_ONLY]
