@@ -82,6 +82,15 @@ def test_the_quantity_is_described_truthfully(name, attrs, expected):
     assert (found["quantity"], found["averaging_time"], found.get("cell_methods")) == expected
 
 
+def test_a_speed_that_inherited_the_attributes_of_u_is_never_paired_with_v():
+    east, north = {"standard_name": "eastward_wind"}, {"standard_name": "northward_wind"}
+    ds = series(size=(5, east | {"height": 10}), uas=(3, east), vas=(4, north))
+    assert identify(ds).attrs["variable"] == "uas vas"
+    assert identify(ds.rename(size="ws"), "ws").attrs["variable"] == "ws"
+    with pytest.raises(WindgridError, match="name it 'speed'"):
+        identify(ds, "size")
+
+
 def test_companions_belong_to_their_variable():
     ds = series(speed=(10, {"units": "kt"}), gust=9, pressure=(30, {"units": "furlong"}))
     ds["gust_observed"] = ds.gust > 0

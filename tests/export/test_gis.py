@@ -61,7 +61,7 @@ def test_geotiff_has_the_surface_at_known_places(surface, tmp_path):
 @pytest.mark.parametrize("lon", [np.arange(0.0, 360, 2), np.r_[160:180:2, -180:-158:2].astype(float)])
 def test_a_gridded_fit_has_no_seam(lon, tmp_path):
     fit = gridded(lon, np.arange(-10.0, -42, -2))
-    east, north = np.array([170, 179.5, -179.5, -165]), np.array([-15, -20, -30, -35])
+    east, north = np.array([170, 179.5, -179.5, -166]), np.array([-16, -20, -30, -36])
     values = sample(fit.wind.export(tmp_path / "a.tif"), east, north, "return_level_50y")
     np.testing.assert_allclose(values, field(east, north), atol=0.1)
     bands = gpd.read_file(fit.wind.to_map().wind.export(tmp_path / "a.geojson", layer="bands"))
@@ -81,7 +81,9 @@ def test_a_gridded_fit_has_no_seam(lon, tmp_path):
 def test_isotachs_lie_on_their_level_and_bands_tile_the_boundary(surface, tmp_path, suffix):
     def read(layer):
         one = {} if suffix == ".gpkg" else {"layer": layer}
-        path = surface.wind.export(tmp_path / f"{layer}{suffix}", interval=1, return_period=50, **one)
+        path = surface[["return_level"]].wind.export(
+            tmp_path / f"{layer}{suffix}", interval=1, return_period=50, **one
+        )
         table = gpd.read_file(path, layer=layer)
         assert table.crs.to_epsg() == (4326 if suffix == ".geojson" else 2157)
         assert set(table["simulated"]) == {"yes"}

@@ -249,3 +249,37 @@ def test_chunks_hold_whole_stored_chunks_within_the_budget(pairs):
     lengths = lengths_for(tuple(shape), np.minimum(stored, shape))
     assert lengths.prod() * 4 <= grids_select.CHUNK_BYTES
     assert ((lengths % stored == 0) | (lengths == shape)).all()
+
+
+def test_the_wind_sets_the_time_axis(tmp_path):
+    whole = simulated(10)
+    whole[["u10"]].isel(time=slice(0, 8)).to_netcdf(tmp_path / "u.nc")
+    whole[["v10"]].isel(time=slice(0, 6)).to_netcdf(tmp_path / "v.nc")
+    whole[["t2m"]].rename(t2m="msl").to_netcdf(tmp_path / "p.nc")
+    with pytest.warns(wg.WindgridWarning, match="8 time steps, v10 has 6"):
+        ds = wg.open_grid(tmp_path)
+    assert ds.v10[:, 0, 0].notnull().values.tolist() == [True] * 6 + [False] * 2
+
+
+def test_forecasts_in_netcdf_are_laid_along_one_axis(tmp_path):
+    whole = simulated(6)
+    runs = whole.rename(time="valid_time").coarsen(valid_time=3).construct(valid_time=("time", "step"))
+    runs.to_netcdf(tmp_path / "a.nc")
+    xr.testing.assert_equal(wg.open_grid(tmp_path, period=("2001-01-02", None)).u10, whole.u10[1:])
+
+
+@pytest.mark.parametrize("calendar", ["standard", "360_day"])
+def test_a_fit_depends_on_neither_chunks_nor_dead_cells(tmp_path, calendar, no_compute):
+    whole = simulated(2200, calendar=calendar).isel(longitude=slice(4))
+    speed = np.hypot(whole.u10, whole.v10).rename("speed").assign_attrs(units="m/s")
+    expected = speed.wind.extremes(confidence=None).return_level
+    speed[:, 0, 0], speed[:, 0, 1] = np.nan, 5
+    speed.to_dataset(name="wind").expand_dims(number=[0, 1]).to_netcdf(tmp_path / "a.nc")
+    for chunks in (None, {"time": 200, "latitude": 3}):
+        with no_compute():
+            fit = wg.open_grid(tmp_path, chunks=chunks).wind.extremes(confidence=None)
+        fit = fit.sel(number=1).compute()
+        assert np.flatnonzero(fit.status).tolist() == [0, 1]
+        np.testing.assert_allclose(
+            fit.return_level.values.ravel()[2:], expected.values.ravel()[2:], rtol=1e-6
+        )

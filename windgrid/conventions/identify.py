@@ -110,6 +110,7 @@ def _choose(ds: xr.Dataset, roles: Roles, variable: str | None) -> str:
             time_method(ds, name) != "maximum",
             roles[name] != "speed",
             roles[name] == "v",
+            _twin(name) not in roles.keys() - {name},
         )
 
     fewest = min(ds[name].ndim for name in names)
@@ -121,16 +122,24 @@ def _partner(ds: xr.Dataset, roles: Roles, name: str) -> str:
     other = "v" if roles[name] == "u" else "u"
     names = [n for n in roles if roles[n] == other and height_of(ds[n]) == height_of(ds[name])]
     names = [n for n in names if re.findall(r"\d+", n) == re.findall(r"\d+", name)]
+    # A variable that only inherited a component's attributes must not take that component's partner.
+    names = [n for n in names if _twin(n) == name or _twin(n) == n or _twin(n) not in roles]
     if not names:
-        raise RecordError(f"{name!r} is one component of a wind. Open the u and v files together.")
-    twin = re.sub("[uvUV]", lambda letter: letter[0].translate(str.maketrans("uvUV", "vuVU")), name, count=1)
-    partner = twin if twin in names else names[0]
+        raise RecordError(
+            f"{name!r} is one component of a wind. Open the u and v files together, or if it is in fact a speed, "
+            "name it 'speed'."
+        )
+    partner = _twin(name) if _twin(name) in names else names[0]
     if set(ds[partner].dims) != set(ds[name].dims):
         raise RecordError(
             f"{name!r} and {partner!r} lie on different (staggered) grids. Use the 10 m wind, or interpolate "
             "both to the cell centres first."
         )
     return partner
+
+
+def _twin(name: str) -> str:
+    return re.sub("[uvUV]", lambda letter: letter[0].translate(str.maketrans("uvUV", "vuVU")), name, count=1)
 
 
 def _companions(ds: xr.Dataset, roles: Roles, name: str, wanted: str) -> list[str]:

@@ -44,12 +44,16 @@ def role(name: object, array: xr.DataArray | xr.Variable) -> str | None:
     """One of speed, gust, direction, u, v, pressure and surface_pressure; None for anything else."""
     standard_name = str(array.attrs.get("standard_name", "unknown"))
     text = str(name).lower()
+    named = next((role for role, pattern in _PATTERNS.items() if re.fullmatch(pattern, text)), None)
+    # A speed or direction that a user worked out from u and v inherits their standard name.
+    if named in ("speed", "gust", "direction") and _STANDARD_NAMES.get(standard_name) in ("u", "v"):
+        return named
     # CMIP defines sfcWindmax as the largest mean wind, although some files label it a gust.
     if standard_name in _STANDARD_NAMES and text not in ("speed", "gust", "sfcwindmax"):
         return _STANDARD_NAMES[standard_name]
     if not re.search("unknown|wind|gust|pressure|^$", standard_name):
         return None  # an ocean current called u, for instance
-    return next((role for role, pattern in _PATTERNS.items() if re.fullmatch(pattern, text)), None)
+    return named
 
 
 def height_of(array: xr.DataArray) -> float | None:

@@ -24,9 +24,11 @@ def is_surface(ds: xr.Dataset) -> bool:
 
 def site_dims(fit: xr.Dataset) -> list[Hashable]:
     """The dimensions along which a fit's sites lie."""
-    if "return_level" not in fit:
+    # Results such as the parent climate have no levels, but no long axis either.
+    other = "windgrid_kind" in fit.attrs and not {"time", "year"} & set(fit.variables)
+    if "return_level" not in fit and not other:
         raise ExportError("This is neither a fit nor a surface. Call .wind.extremes() first, or use .nc.")
-    return [dim for dim in fit["return_level"].dims if dim not in SUFFIXES]
+    return [dim for dim in _main(fit).dims if dim not in SUFFIXES]
 
 
 def flatten(ds: xr.Dataset, keep: Collection[Hashable]) -> Iterator[tuple[str, xr.DataArray]]:
@@ -67,8 +69,13 @@ def with_period_dimension(ds: xr.Dataset) -> xr.Dataset:
 
 def description(ds: xr.Dataset) -> dict[str, str]:
     """What every file says of itself: the quantity, the credit, and whether it is simulated."""
-    level = ds["return_level"] if "return_level" in ds else next(iter(ds.data_vars.values()))
+    level = _main(ds)
     about = {key: level.attrs.get(key) for key in ("long_name", "units", *QUANTITY, "upper_bound")}
-    for key in ("upper_bound", "method", "credit", "simulated", "history", "windgrid_version"):
-        about[key] = ds.attrs.get(key, about.get(key))
+    about |= {
+        key: ds.attrs.get(key) for key in ("method", "credit", "simulated", "history", "windgrid_version")
+    }
     return {key: str(np.asarray(value).tolist()) for key, value in about.items() if value is not None}
+
+
+def _main(ds: xr.Dataset) -> xr.DataArray:
+    return ds["return_level"] if "return_level" in ds else next(iter(ds.data_vars.values()))

@@ -57,7 +57,7 @@ def split(arrays: Mapping[str, da.Array]) -> list[Piece]:
     owner: dict[Hashable, int] = {}
     needs: list[dict[Hashable, Any]] = [{} for _ in blocks]
     for block, (_, _, key) in enumerate(blocks):
-        pending = [key]
+        pending: list[Any] = [key]
         while pending:
             if (key := pending.pop()) in needs[block]:
                 continue

@@ -25,7 +25,8 @@ def site_table(fit: xr.Dataset, *, row_per_period: bool) -> pd.DataFrame:
     except RecordError:
         places = {}
     used = [place.name for place in places.values()]
-    columns = {name: coords[name] for name in ("station", "name") if name in coords} | places
+    columns: dict = {name: coords[name] for name in ("station", "name") if name in coords}
+    columns |= places
     columns |= {n: c for n, c in coords.items() if set(c.dims) <= set(dims) and n not in used}
     columns |= {"return_period": fit["return_period"]} if "return_period" in dims else {}
     columns |= {name: layer for name, layer in flatten(fit, dims) if name not in used}
@@ -40,7 +41,8 @@ def write_csv(ds: xr.Dataset, path: Path) -> None:
     elif (table := station_table(ds)).empty:
         lon, lat = unproject(surface_crs(ds), *np.meshgrid(ds["x"], ds["y"]))
         cells = ds.assign_coords(lon=(("y", "x"), lon), lat=(("y", "x"), lat))
-        table = site_table(cells, row_per_period=True).dropna(subset="return_level")
+        table = site_table(cells, row_per_period=True)
+        table = table.dropna(subset=[name for name in table if name in ds.data_vars] or None, how="all")
     table = marked(table, ds)
     for name in table.columns:
         if table[name].dtype.kind == "O":

@@ -136,19 +136,24 @@ def _layers(
             raise OptionError("A fit is written whole, as points. Use .sel() first, or .wind.to_map().")
         name = "stations" if len(site_dims(ds)) < 2 or "station" in ds.dims else "cells"
         return {name: lambda: _points(site_table(ds, row_per_period=False))}
-    if return_period is None and "return_period" in ds.dims:
-        return_period = min(ds["return_period"].values.tolist(), key=lambda period: abs(np.log(period / 50)))
-    values = select_layer(ds, return_period, sector, variable)
-    layers = {"isotachs": partial(isotachs, values, interval), "bands": partial(bands, values, interval)}
+    values = select_layer(ds, _main_period(ds, return_period), sector, variable)
+    layers: dict[str, Callable] = {
+        draw.__name__: partial(draw, values, interval) for draw in (isotachs, bands)
+    }
     if not (table := station_table(values)).empty:
         layers["stations"] = partial(_points(table).to_crs, surface_crs(ds))
     return layers
 
 
+def _main_period(surface: xr.Dataset, chosen: float | None) -> float | None:
+    if chosen is not None or "return_period" not in surface.dims:
+        return chosen
+    return min(surface["return_period"].values.tolist(), key=lambda period: abs(np.log(period / 50)))
+
+
 def _further_layers(surface: xr.Dataset, drawing: dict[str, Any]) -> dict[str, gpd.GeoDataFrame]:
     """The periods and sectors that the user did not choose between. Each map has layers of its own."""
-    main = _layers(surface, **drawing)["isotachs"].args[0]  # type: ignore[attr-defined]
-    period = main["return_period"].item() if "return_period" in main.coords else None
+    period = _main_period(surface, drawing.get("return_period"))
     further = {}
     if drawing.get("return_period") is None and period is not None:
         for other in np.setdiff1d(surface["return_period"], period).tolist():
@@ -160,7 +165,7 @@ def _further_layers(surface: xr.Dataset, drawing: dict[str, Any]) -> dict[str, g
             ("sector_bands", "sector_return_level", bands, drawing.get("interval")),
             ("direction_factor_bands", "direction_factor", bands, 0.05),
         ):
-            sectors = surface["sector"].values if variable in surface else []
+            sectors = surface["sector"].values.tolist() if variable in surface else []
             maps = [select_layer(surface, period, sector, variable) for sector in sectors]
             if tables := [draw(values, interval) for values in maps if values.notnull().any()]:
                 further[name] = pd.concat(tables, ignore_index=True)

@@ -137,9 +137,8 @@ def _axes(ax: Axes | None, projection: ccrs.Projection, aspect: float) -> GeoAxe
         return ax
     if ax is None:
         width = min(6.4 / aspect, 7.6 if aspect < 0.6 else 6.2)
-        figure = plt.figure(
-            figsize=(max(width + 1.5, 5.5), width * aspect + 1.3), dpi=150, layout="constrained"
-        )
+        figure = plt.figure(figsize=(max(width + 1.7, 5.5), width * aspect + 1.4), dpi=150)
+        figure.set_layout_engine("constrained", h_pad=0.1, w_pad=0.1)
         return figure.add_subplot(projection=projection)
     parent, spec, box = ax.figure, ax.get_subplotspec(), ax.get_position()
     ax.remove()
@@ -166,7 +165,7 @@ def _central_meridian(ax: GeoAxes) -> float:
 
 def _window(ax: GeoAxes) -> tuple[float, float, float, float]:
     """Longitudes and latitudes that enclose the view."""
-    x, y = np.meshgrid(np.linspace(*ax.get_xlim(), 61), np.linspace(*ax.get_ylim(), 61))
+    x, y = np.meshgrid(*(np.linspace(low, high, 61) for low, high in (ax.get_xlim(), ax.get_ylim())))
     lon, lat, _ = ccrs.PlateCarree().transform_points(ax.projection, x.ravel(), y.ravel()).T
     lon, lat = lon[np.isfinite(lon + lat)], lat[np.isfinite(lon + lat)]
     (west, east), slack = longitude_range(lon), 0.05 * np.ptp(lat)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib.figure import FigureBase
+from matplotlib.figure import Figure, SubFigure
 
 _UNITS = {"m s-1": "m/s", "N m-2": "N/m²", "kN m-2": "kN/m²", "1": ""}
 _MEANS = {"1 h": "hourly", "24 h": "daily"}
@@ -55,15 +55,15 @@ def describe(level: xr.DataArray) -> str:
     return plain(text[0].upper() + text[1:])
 
 
-def add_credit(figure: FigureBase, attrs: Mapping[Any, Any]) -> None:
+def add_credit(figure: Figure | SubFigure, attrs: Mapping[Any, Any]) -> None:
     """Print the publishers' credit under a figure, and mark simulated data. Calling it twice adds nothing."""
     present = {text.get_gid() for text in figure.texts}
     if attrs.get("credit") and "credit" not in present:
-        width, height = figure.bbox.size / figure.dpi
+        width, height = figure.bbox.width / figure.dpi, figure.bbox.height / figure.dpi
         lines = textwrap.wrap("  ·  ".join(str(attrs["credit"]).splitlines()), max(int(width * 23), 20))
         print_ = plain("\n".join(lines))
         figure.text(0.012, 0.05 / height, print_, size=5.5, color="0.35", va="bottom", gid="credit")
-        engine = figure.get_layout_engine() if hasattr(figure, "get_layout_engine") else None
+        engine: Any = figure.get_layout_engine() if hasattr(figure, "get_layout_engine") else None
         if engine is not None and "rect" in engine.get():
             foot = min((0.1 + 0.095 * len(lines)) / height, 0.4)
             engine.set(rect=(0, foot, 1, 1 - foot if "wspace" in engine.get() else 1))

@@ -49,7 +49,8 @@ def label_lines(ax: GeoAxes, levels: Iterable[float], lines: Iterable[shapely.Ge
     """Write its level along each line that is long enough, where there is most room."""
     point, taken = point_size(ax), list(taken)
     for level, whole in zip(levels, lines, strict=True):
-        text, written = f"{level:g}", []
+        text = f"{level:g}"
+        written: list[shapely.Point] = []
         reach = (2.4 * len(text) + 2) * point
         for line in sorted(shapely.get_parts(shapely.get_parts(whole)), key=lambda part: -part.length)[:6]:
             if line.length < 30 * point:

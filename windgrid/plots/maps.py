@@ -89,7 +89,7 @@ def _fit_layer(
 ) -> xr.DataArray:
     """One value for each place."""
     if "time" in fit.dims or not ("return_level" in fit or variable or len(fit.data_vars) == 1):
-        raise MapError("A map needs a fit or a surface. Call .wind.extremes() first.")
+        raise MapError("A map needs a fit or a surface. Call .wind.extremes() first, or choose a variable=.")
     lon, lat = find_lon_lat(fit)
     name = variable or ("return_level" if "return_level" in fit else str(next(iter(fit.data_vars))))
     name = f"sector_{name}" if sector is not None and f"sector_{name}" in fit else name
@@ -146,7 +146,7 @@ def _draw_surface(
         few = len(table) <= MAX_LABELS
         style = {"color": INK, "edgecolors": "white", "linewidths": 0.5 if few else 0, "zorder": 5}
         keys.insert(0, axes.scatter(x, y, 16 if few else 3, label="Station", gid="stations", **style))
-        names = [str(name) for name in table["name"]] if few and labels else None
+        names = list(map(_printed, table["name"], table["station"])) if few and labels else None
         taken = label_points(axes, x, y, names, 2.2) if names else []
     label_lines(axes, lines["level"], shapes, taken)
     if keys:
@@ -154,6 +154,12 @@ def _draw_surface(
             handles=keys, loc="upper left", fontsize=7, edgecolor="none", handletextpad=0.4
         ).set_zorder(8)
     return axes
+
+
+def _printed(name: str, station: str) -> str:
+    """A station's name in title case, if its publisher writes it in capitals. A code stays as it is."""
+    capitals = str(name).isupper() and name != station
+    return re.sub(r"[\w']{2,}", lambda word: word[0].capitalize(), name) if capitals else str(name)
 
 
 def _places(layer: xr.DataArray) -> tuple[xr.DataArray, ...]:
@@ -194,12 +200,13 @@ def _wrapped(text: str, width: int) -> str:
 
 def _title(ds: xr.Dataset, layer: xr.DataArray) -> str:
     name = str(layer.name).removeprefix("sector_")
-    if name != "return_level" and name not in _SUBJECTS:
+    of_levels = "return_level" in ds or len(ds.data_vars) == 1
+    if name != "return_level" and not (name in _SUBJECTS and of_levels):
         text = str(layer.attrs.get("long_name", layer.name))
         return plain(text[:1].upper() + text[1:])
     level = ds.get("return_level", layer)
     attrs = {key: level.attrs[key] for key in (*QUANTITY, "units", "long_name") if key in level.attrs}
-    if name == "return_level" and (bound := layer.attrs.get("upper_bound", ds.attrs.get("upper_bound"))):
+    if name == "return_level" and (bound := layer.attrs.get("upper_bound")):
         attrs["upper_bound"] = bound
     text = describe(layer.drop_attrs(deep=False).assign_attrs(attrs))
     return f"{_SUBJECTS[name]} {text[0].lower()}{text[1:]}" if name in _SUBJECTS else text

@@ -1,5 +1,7 @@
 """Values drawn where they were fitted, as points or as cells, with nothing interpolated."""
 
+from typing import Any
+
 import cartopy.crs as ccrs
 import numpy as np
 import xarray as xr
@@ -38,13 +40,19 @@ def draw_cells(
     layer: xr.DataArray, lon: xr.DataArray, lat: xr.DataArray, colours: ScalarMappable, ax: Axes | None
 ) -> GeoAxes:
     """Each cell of a regular or curvilinear grid in its own colour."""
-    style = {"cmap": colours.cmap, "norm": colours.norm, "rasterized": True, "zorder": 1, "gid": "cells"}
+    style: dict[str, Any] = {
+        "cmap": colours.cmap,
+        "norm": colours.norm,
+        "rasterized": True,
+        "zorder": 1,
+        "gid": "cells",
+    }
     if lon.ndim == 1 and lat.ndim == 1:
         west, east = longitude_range(lon.values)
         start = -180 if east - west > 300 else west - 1e-6
         centres, order = np.unique((lon.values.astype(float) - start) % 360 + start, return_index=True)
         x, y = _edges(centres), _edges(lat.values.astype(float)).clip(-90, 90)
-        axes = base_map(*np.meshgrid(_thinned(x), _thinned(y)), ax, margin=0.04)
+        axes = base_map(_thinned(x), _thinned(y)[:, None], ax, margin=0.04)
         values = layer.transpose(*lat.dims, *lon.dims).values[:, order]
         if x[-1] - x[0] > 359.9:
             # The column that straddles the edge of the map shows on both sides.
@@ -52,10 +60,10 @@ def draw_cells(
             values = np.c_[values[:, -1], values, values[:, 0]]
         corners = axes.projection.transform_points(ccrs.PlateCarree(), *np.meshgrid(x, y))
     else:
-        east, north = (place.broadcast_like(layer).transpose(*layer.dims).values for place in (lon, lat))
+        easts, norths = (place.broadcast_like(layer).transpose(*layer.dims).values for place in (lon, lat))
         values = layer.values
-        axes = base_map(_thinned(east), _thinned(north), ax, margin=0.04 + 0.5 / max(values.shape))
-        corners = _edges(_edges(axes.projection.transform_points(ccrs.PlateCarree(), east, north)), 1)
+        axes = base_map(_thinned(easts), _thinned(norths), ax, margin=0.04 + 0.5 / max(values.shape))
+        corners = _edges(_edges(axes.projection.transform_points(ccrs.PlateCarree(), easts, norths)), 1)
     x, y = corners[..., 0], corners[..., 1]
     # A cell that the projection's cut runs through would be smeared across the map.
     width = np.ptp([x[1:, 1:], x[1:, :-1], x[:-1, 1:], x[:-1, :-1]], axis=0)

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Hashable, Mapping, Sequence
+from functools import partial, reduce
 from pathlib import Path
 from typing import Any
 
@@ -90,10 +91,7 @@ def open_grid(
         record.variables[name].attrs = _attributes(holders[name][0].ds, name, variable)
         record.variables[name].encoding = {}
         records.append(record)
-    if len({record.sizes["time"] for record in records if _is_wind(record)}) > 1:
-        counts = ", ".join(f"{name} {r.sizes['time']}" for name, r in zip(names, records, strict=True))
-        warn(f"The variables have different numbers of time steps ({counts}); the rest count as missing.")
-    ds = xr.merge(records, join="outer", compat="override", combine_attrs="override").unify_chunks()
+    ds = _merged(records)
     ds = ds.assign_coords(sites.isel(cells).coords).assign_coords(longitudes)
 
     given = {"region": region, "period": ends and (ends.start, ends.stop), "season": months}
@@ -105,8 +103,23 @@ def open_grid(
     digest = hashlib.sha256(f"{sorted(files.values())}{selection}".encode())
     ds.attrs["source_fingerprint"] = digest.hexdigest()
     ds = stamp(ds, ds.attrs, "records", f"open_grid({len(files)} file{'s' * (len(files) > 1)}{selection})")
-    ds.set_close(lambda: [piece.ds.close() for piece in pieces] and None)
+    ds.set_close(partial(_close, [piece.ds for piece in pieces]))
     return ds if months is None else select_season(ds, months)
+
+
+def _close(files: list[xr.Dataset]) -> None:
+    for file in files:
+        file.close()
+
+
+def _merged(records: list[xr.Dataset]) -> xr.Dataset:
+    """The variables on one time axis, which is that of the wind."""
+    winds = [record for record in records if _is_wind(record)] or records
+    ds = xr.merge(records, join="outer", compat="override", combine_attrs="override")
+    time = reduce(lambda one, other: one.union(other), (record.indexes["time"] for record in winds))
+    if short := [f"{next(iter(r))} has {r.sizes['time']}" for r in winds if r.sizes["time"] < len(time)]:
+        warn(f"Of the files' {len(time)} time steps, {' and '.join(short)}. The rest count as missing.")
+    return (ds if ds.sizes["time"] == len(time) else ds.sel(time=time)).unify_chunks()
 
 
 def _is_wind(ds: xr.Dataset) -> bool:
@@ -118,7 +131,11 @@ def _pieces(
 ) -> list[Piece]:
     pieces, seen, windless = [], set(), []
     for path, digest in files.items():
-        parts = open_file(path)
+        parts, token = open_file(path), f"{path} {digest}"
+        # Forecasts held as start × step must be under dask before they can be laid along one axis unread.
+        parts = [
+            raw.chunk("auto", token=token) if np.ndim(raw.get("valid_time", 0)) > 1 else raw for raw in parts
+        ]
         kept = [(raw, ds) for raw in parts if (ds := _wind_of(raw, path.name, variable)) is not None]
         seen |= {str(name) for raw in parts for name in raw.data_vars}
         windless += [path.name] * (not kept)
@@ -126,7 +143,7 @@ def _pieces(
             ds.set_close(raw.close)
             time = ds["time"] if "time" in ds.dims else ds["time"].expand_dims("time")
             if (rows := time_rows(time, period, months)).size:
-                pieces.append(Piece(path.name, f"{path} {digest}", ds, rows, member_of(raw)))
+                pieces.append(Piece(path.name, token, ds, rows, member_of(raw)))
     if not pieces and len(windless) < len(files):
         raise ReadError("The files hold no time within the chosen period and season. Widen them.")
     if not (variable in seen if variable else any(_is_wind(piece.ds) for piece in pieces)):
