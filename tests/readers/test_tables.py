@@ -62,6 +62,11 @@ def test_a_clean_table_gives_no_warning(read):
     assert read_log(ds) == []
 
 
+@pytest.mark.parametrize("header", ["year gust (km/h)", "# Year   Maximum gust speed km/h", "year gust_kmh"])
+def test_headings_among_spaces(read, header):
+    assert row(read(f"{header}\n1990   72\n1991  108", units=None).gust) == [20, 30]
+
+
 def test_directions(read):
     ds = read(daily(speed=[0, 5, 5, 5, 5, 5, 5], direction=[0, 990, "VRB", 360, 370, "WSW", 0]))
     assert row(ds.direction) == [NAN, NAN, NAN, 360, NAN, 247.5, 0]
@@ -71,7 +76,7 @@ def test_directions(read):
 
 def test_impossible_speeds_are_left_out_and_reported(read):
     with pytest.warns(wg.WindgridWarning, match=r"impossible speed.*\(2 times\)"):
-        assert row(read(daily(gust=[-1, 121, 113, 99.0])).gust) == [NAN, NAN, 113, NAN]
+        assert row(read(daily(gust=[-1, 1e40, 113, 99.0])).gust) == [NAN, NAN, 113, NAN]
 
 
 def test_99_is_a_code_only_where_it_is_no_wind(read):
@@ -301,7 +306,9 @@ def test_folders_skip_what_is_no_record_but_named_files_do_not(tmp_path):
     (tmp_path / "notes.txt").write_text("Simulated.")
     (tmp_path / "map.png").write_bytes(b"\x89PNG" + bytes(range(256)))
     with pytest.warns(wg.WindgridWarning, match=r"(?s)skipped.*map.png.*skipped.*notes.txt"):
-        assert wg.read_stations(str(tmp_path)).station == "a"
+        ds = wg.read_stations(str(tmp_path))
+    assert ds.station == "a"
+    assert "file skipped: notes.txt" in logged(ds)
     with pytest.raises(ReadError, match=r"notes\.txt is in no known format"):
         wg.read_stations([tmp_path / "a.csv", tmp_path / "notes.txt"])
     with pytest.raises(ReadError, match="No file is at"):

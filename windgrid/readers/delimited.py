@@ -70,8 +70,10 @@ def headers(source: Source, containing: str = "") -> Iterator[Header]:
         if pattern.search(line):
             line = line.lstrip("#% ")
             marks = sorted((mark for mark in "\t;|," if mark in line), key=line.count, reverse=True)
-            for delimiter in [*marks, SPACES]:
-                names = split(line, delimiter)
+            splits = [(delimiter, split(line, delimiter)) for delimiter in [*marks, SPACES]]
+            # Among spaces, a heading may have several words, or a unit in brackets.
+            splits += [(SPACES, re.split(gap, line.strip())) for gap in (r"\s+(?![(\[\s])", r"\s\s+")]
+            for delimiter, names in splits:
                 if any(names[1:]):
                     yield Header(source, number, delimiter, [names[0].lstrip("# "), *names[1:]])
 
@@ -132,7 +134,13 @@ class Table:
         self._first_line = header.line + skip + 2
         *above, body = (header.source.data or b"").split(b"\n", header.line + skip + 1)
         body = body if len(above) > header.line + skip else b""
-        self._cells, self.lines = self._split(body, wanted)
+        try:
+            self._cells, self.lines = self._split(body, wanted)
+        except (pa.ArrowException, csv.Error) as error:
+            raise ReadError(
+                f"{self.label} cannot be split into rows ({error}). Look for a stray quote or a lost line "
+                "break."
+            ) from error
 
         # Files that were joined repeat their header.
         self.keep(~self._rows_of({i: {header.keys[i], f"# {header.keys[i]}"} for i in wanted}))
@@ -153,7 +161,8 @@ class Table:
             lines = body.split(b"\n")
             rows = (lines[row] for row in self.lines[blank] - self._first_line if row < len(lines))
             readings = sum(bool(re.match(rb"[^#]*\d", row)) for row in rows)
-            self.notes.add(f"row with no date and no wind left out of {self.label}", count=readings)
+            what = f"row with no date and no wind left out of {self.label}"
+            self.notes.add(what, count=readings if self._strict else 0)
             self.keep(~blank)
 
     def _position(self, column: str | int) -> int:

@@ -80,9 +80,12 @@ class Notes:
             if look:
                 self._urgent[what, station, variable] = None
 
-    def entries(self) -> list[dict[str, Any]]:
-        """The notes as rows of a result's log."""
-        return [log_entry("read_stations", *key, count) for key, count in self._counts.items()]
+    def entries(self, folder: str) -> list[dict[str, Any]]:
+        """The notes as rows of a result's log. Results travel, so files are named from ``folder`` on."""
+        return [
+            log_entry("read_stations", what.replace(folder, ""), station, variable, count)
+            for (what, station, variable), count in self._counts.items()
+        ]
 
     def warn(self, shown: int = 6) -> None:
         """Give one warning that sums up the notes that a user should look at."""
@@ -121,7 +124,8 @@ def screen(series: Series, notes: Notes) -> Series:
         "row with no date and no wind left out", series.station, "", _other_rows(series, ~dated & ~undated)
     )
     series.time = series.time[dated].astype("datetime64[s]")
-    series.values = {name: values[dated].astype(np.float32) for name, values in series.values.items()}
+    with np.errstate(over="ignore"):
+        series.values = {name: values[dated].astype(np.float32) for name, values in series.values.items()}
 
     speeds = (0.0, IMPOSSIBLE_SPEED, f"impossible speed (below 0 or above {IMPOSSIBLE_SPEED:g} m/s)")
     ranges = dict.fromkeys((*WINDS, "speed_std"), speeds)

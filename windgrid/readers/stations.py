@@ -133,7 +133,15 @@ def read_stations(
     listed = "".join(f", {name}={value!r}" for name, value in given.items() if value is not None)
     action = f"read_stations({len(files)} file{'s' * (len(files) > 1)}{listed})"
     request.notes.warn()
-    return stamp(with_log(ds, request.notes.entries()), {}, kind="records", action=action)
+    log = request.notes.entries(_shared_folder(files))
+    return stamp(with_log(ds, log), {}, kind="records", action=action)
+
+
+def _shared_folder(files: dict[Path, bool]) -> str:
+    """The folder that holds all the files, as it begins each of their paths; empty if there is none."""
+    shared = set.intersection(*(set(path.parents) for path in files))
+    folder = max(shared, key=lambda parent: len(parent.parts), default=Path())
+    return f"{folder}{os.sep}" if folder.name else ""
 
 
 def _checked_columns(columns: Mapping[str, str | Sequence[str]] | None) -> dict[str, str | Sequence[str]]:
