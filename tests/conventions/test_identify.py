@@ -2,8 +2,10 @@ import numpy as np
 import pandas as pd
 import pyproj
 import pytest
+import rasterio
 import xarray as xr
 
+import windgrid as wg
 from windgrid import WindgridError, WindgridWarning
 from windgrid.conventions.compass import direction_of
 from windgrid.conventions.identify import identify, tidy
@@ -229,3 +231,21 @@ def test_seasons_keep_their_months_in_order():
 def test_an_unclear_season_is_refused(season):
     with pytest.raises(WindgridError, match="'DJF'"):
         season_months(season)
+
+
+def test_a_westerly_on_a_rotated_grid_is_fitted_and_exported_in_the_west(tmp_path):
+    grid = westerly_on(ROTATED, 25).isel(time=0, drop=True)
+    time = pd.date_range("2001", "2007", freq="12h")
+    speed = xr.DataArray(np.random.default_rng(1).weibull(2, len(time)) * 8, {"time": time})
+    winds = (speed * grid).astype("float32").assign(pole=((), 0, ROTATED.to_cf()))
+    for name, standard_name in (("U10", "grid_eastward_wind"), ("V10", "grid_northward_wind")):
+        winds[name].attrs = {"units": "m/s", "standard_name": standard_name}
+    winds.to_netcdf(tmp_path / "a.nc")
+    fit = wg.open_grid(tmp_path / "a.nc").wind.extremes(sectors=12, confidence=None)
+    with rasterio.open(fit.wind.export(tmp_path / "a.tif")) as image:
+        bands = dict(zip(image.descriptions, image.read(), strict=True))
+    expected = speed.assign_attrs(units="m/s").wind.extremes(confidence=None).return_level.item()
+    west = bands["sector_return_level_50y_270deg"]
+    np.testing.assert_array_equal(np.isnan(west), np.isnan(bands["return_level_50y"]))
+    np.testing.assert_allclose(west[np.isfinite(west)], expected, rtol=1e-5)
+    assert np.isnan(bands["sector_return_level_50y_300deg"]).all()

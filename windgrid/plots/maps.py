@@ -147,7 +147,7 @@ def _draw_surface(
         style = {"color": INK, "edgecolors": "white", "linewidths": 0.5 if few else 0, "zorder": 5}
         keys.insert(0, axes.scatter(x, y, 16 if few else 3, label="Station", gid="stations", **style))
         names = list(map(_printed, table["name"], table["station"])) if few and labels else None
-        taken = label_points(axes, x, y, names, 2.2) if names else []
+        taken = label_points(axes, x, y, names, 2.2) if names else list(shapely.points(x, y))
     label_lines(axes, lines["level"], shapes, taken)
     if keys:
         axes.legend(
