@@ -90,7 +90,7 @@ def coverage(networks=150):
 
 
 def real_networks():
-    """Name, fit and CRS of each real network, as the records stand after clean()."""
+    """Name, fit and CRS of each real network after clean(); the Irish one also corrected by its gust ratios."""
     irish = wg.read_stations(DATA / "ireland" / "daily" / "*.csv").wind.clean()
     dutch = wg.read_stations(
         DATA / "netherlands" / "daily_max_2011_2025.csv.gz",
@@ -98,7 +98,12 @@ def real_networks():
         units="0.1 m/s",
         stations=pd.read_csv(DATA / "netherlands" / "stations.csv").rename(columns={"STN": "station"}),
     ).wind.clean()
-    for name, records, crs in (("Irish", irish, "EPSG:2157"), ("Dutch", dutch, "EPSG:28992")):
+    networks = (
+        ("Irish", irish, 2157),
+        ("Irish standardised", irish.wind.standardise(), 2157),
+        ("Dutch", dutch, 28992),
+    )
+    for name, records, crs in networks:
         for variable in ("gust", "speed"):
             for pool in (None, "slope"):
                 fit = records.wind.extremes(variable=variable, pool=pool)

@@ -109,6 +109,13 @@ def test_a_mask_keeps_the_sea_off_the_land_and_gaps_stay_gaps(gridded):
     assert sum(shapely.area(surface.wind.bands().geometry.values)) == pytest.approx(79)
 
 
+def test_a_single_row_is_drawn_as_squares(gridded):
+    with pytest.warns(WindgridWarning, match="squares"):
+        surface = gridded([0, 1, 2], [0], lambda lon, _: 20.0 + lon).wind.to_map()
+    np.testing.assert_allclose(surface.wind.at([0.5, 1.5], [0, 0.4]).return_level[0], [20.5, 21.5], atol=0.01)
+    assert surface.wind.bands().area.sum() == pytest.approx(3 * 111e3**2, rel=0.03)
+
+
 def test_the_era5_sample_maps(data):
     files = sorted((data / "grids" / "era5_horns_rev").glob("*.nc"))
     fit = xr.open_mfdataset(files).wind.extremes(sectors=4)
@@ -123,7 +130,7 @@ def test_the_era5_sample_maps(data):
     ("change", "options", "message"),
     [
         (lambda ds: ds.expand_dims(number=3), {}, r"isel\(number=0\)"),
-        (lambda ds: ds.isel(latitude=[0]), {}, "at least two cells"),
+        (lambda ds: ds.isel(latitude=[0], longitude=[0]), {}, "at least two cells"),
         (lambda ds: ds.isel(longitude=[0, 1, 2, 7, 8]), {}, "skips"),
         (lambda ds: ds * np.nan, {}, "No cell"),
         (lambda ds: ds, {"smoothing": 50}, "smoothing_km="),

@@ -8,8 +8,8 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from windgrid.conventions.errors import MapError
-from windgrid.conventions.sphere import cartesian
+from windgrid.conventions.errors import MapError, warn
+from windgrid.conventions.sphere import EARTH_RADIUS_KM, cartesian
 from windgrid.maps.places import lon_lat
 
 
@@ -93,14 +93,14 @@ def on_lattice(grid: xr.Dataset) -> tuple[xr.Dataset, Lattice, tuple[str, str]]:
     """The grid in its lattice's order, the lattice, and the dimensions of its rows and columns."""
     lon, lat = grid["lon"], grid["lat"]
     dims = tuple(dict.fromkeys(map(str, (*lat.dims, *lon.dims))))
-    if len(dims) != 2 or min(grid.sizes[dim] for dim in dims) < 2:
+    if len(dims) != 2 or max(grid.sizes[dim] for dim in dims) < 2:
         sizes = {dim: grid.sizes[dim] for dim in dims}
-        raise MapError(
-            f"A grid needs two dimensions of at least two cells, and lon and lat run along {sizes}."
-        )
+        raise MapError(f"A grid needs two dimensions and at least two cells. lon and lat run along {sizes}.")
     if not (np.isfinite(lon).all() and np.isfinite(lat).all()):
         raise MapError("Some of the grid's cells have no lon or lat. Select a part of it that has them all.")
     rows, columns = dims
+    if 1 in (grid.sizes[rows], grid.sizes[columns]):
+        return on_lattice(_two_abreast(grid, *sorted(dims, key=grid.sizes.__getitem__)))
     if lon.ndim > 1 or lat.ndim > 1:
         east, north = (values.transpose(*dims).values for values in xr.broadcast(lon, lat))
         return grid, Lattice(east, north), (rows, columns)
@@ -116,6 +116,17 @@ def on_lattice(grid: xr.Dataset) -> tuple[xr.Dataset, Lattice, tuple[str, str]]:
                 f"The grid skips some rows or columns of {name}. Put them back as NaN with .reindex()."
             )
     return grid.isel({columns: np.roll(order, -start), rows: upward}), Lattice(east, north), (rows, columns)
+
+
+def _two_abreast(grid: xr.Dataset, across: str, along: str) -> xr.Dataset:
+    """A single row of cells, cut lengthwise into two rows that give it a width."""
+    warn(f"The grid has one cell along {across}, so its width is unknown. The cells are drawn as squares.")
+    east, north = (values.squeeze(across).values for values in xr.broadcast(grid["lon"], grid["lat"]))
+    points = cartesian(east, north)
+    sideways = np.cross(points / EARTH_RADIUS_KM, np.gradient(points, axis=0)) / 4
+    lon, lat = lon_lat(np.array([points - sideways, points + sideways]))
+    doubled = grid.drop_vars([across, "lon", "lat"], errors="ignore").isel({across: [0, 0]})
+    return doubled.assign_coords(lon=((across, along), lon), lat=((across, along), lat))
 
 
 def resample(
