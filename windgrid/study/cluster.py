@@ -1,0 +1,121 @@
+"""Where lazy fits are computed, how far they have come, and how they survive a kill."""
+
+import json
+import shutil
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+from dask.callbacks import Callback
+
+from windgrid.conventions.errors import ExportError, OptionError, OutputExistsError
+from windgrid.conventions.provenance import VERSION
+from windgrid.export.atomic import atomic
+from windgrid.study.loading import Study
+from windgrid.study.progress import Progress
+from windgrid.study.schema import RECORD_STEPS
+
+CONNECT_SECONDS = 15
+
+# The folder, among a study's outputs, in which a grid's fit waits until all the outputs are written.
+UNFINISHED = "unfinished"
+
+_FIT_TABLES = ("open_grid", "select", "order", *RECORD_STEPS, "extremes", "direction_factors")
+
+
+@contextmanager
+def computing(workers: int | None, scheduler: str | None, progress: Progress) -> Iterator[None]:
+    """Compute on threads, on ``workers`` local processes, or on the cluster at ``scheduler``."""
+    if workers is None and scheduler is None:
+
+        def count(key: Any, result: Any, graph: Any, state: dict, worker: Any) -> None:
+            done = len(state["finished"])
+            progress("tasks", done, done + sum(len(state[name]) for name in ("ready", "waiting", "running")))
+
+        with Callback(posttask=count):
+            yield
+        return
+    with ExitStack() as stack:
+        client = _connect(stack, workers, scheduler)
+        stop = threading.Event()
+        watcher = threading.Thread(target=_watch, args=(client, stop, progress), daemon=True)
+        watcher.start()
+        stack.callback(watcher.join, 5)
+        stack.callback(stop.set)
+        yield
+
+
+def _connect(stack: ExitStack, workers: int | None, scheduler: str | None) -> Any:
+    try:
+        from distributed import Client, LocalCluster
+    except ImportError as error:
+        raise OptionError("--workers and --scheduler need: pip install 'windgrid[distributed]'") from error
+    if scheduler is None:
+        private = {"host": "127.0.0.1", "dashboard_address": None}
+        cluster = stack.enter_context(LocalCluster(n_workers=workers, threads_per_worker=1, **private))
+        return stack.enter_context(Client(cluster))
+    try:
+        return stack.enter_context(Client(scheduler, timeout=CONNECT_SECONDS))
+    except (OSError, ValueError) as error:
+        raise OptionError(f"No dask scheduler answers at {scheduler}: {error}") from error
+
+
+def _tasks_left(dask_scheduler: Any) -> int:
+    pending = ("waiting", "queued", "no-worker", "processing")
+    return sum(group.states[state] for group in dask_scheduler.task_groups.values() for state in pending)
+
+
+def _watch(client: Any, stop: threading.Event, progress: Progress) -> None:
+    """A cluster calls nobody back, so ask it how much of the present batch is left."""
+    total = before = 0
+    while not stop.wait(0.5):
+        try:
+            left = client.run_on_scheduler(_tasks_left)
+        except (OSError, RuntimeError):  # the computation itself reports a lost scheduler
+            return
+        total, before = left if left > before else total, left
+        if total:
+            progress("tasks", total - left, total)
+    if total:
+        progress("tasks", total, total)
+
+
+def check_unfinished(out: Path, overwrite: bool, resume: bool) -> None:
+    """Refuse to pass over the remains of an earlier run in silence."""
+    folder = out / UNFINISHED
+    if folder.exists() and not (folder / "study.json").is_file():
+        raise ExportError(f"{folder} is in the way, and is not from a run. Move it.")
+    if folder.exists() and not (overwrite or resume):
+        raise OutputExistsError(
+            f"{folder} holds an unfinished run. Pass --resume to carry on, or --overwrite to start again."
+        )
+
+
+def checkpointed(study: Study, fit: xr.Dataset, out: Path, resume: bool, progress: Progress) -> xr.Dataset:
+    """A lazy fit, computed piece by piece into a store that a later run can take up."""
+    folder = out / UNFINISHED
+    about = {name: repr(study.settings.get(name)) for name in (*_FIT_TABLES, "notice", "credit", "simulated")}
+    about |= {"the input files": str(fit.attrs.get("source_fingerprint")), "windgrid": VERSION}
+    if resume and folder.exists():
+        earlier = json.loads((folder / "study.json").read_text())
+        if changed := [name for name in about if about[name] != earlier.get(name)]:
+            raise ExportError(
+                f"{folder} cannot be resumed, since these have changed: {', '.join(changed)}. Undo that, or "
+                "start again with --overwrite and without --resume."
+            )
+    else:
+        with atomic(folder, overwrite=True) as scratch:
+            scratch.mkdir()
+            (scratch / "study.json").write_text(json.dumps(about))
+    if not (store := folder / "fit.zarr").exists():
+        fit.wind.export(store, resume=resume, progress=lambda done, total: progress("pieces", done, total))
+    with xr.open_zarr(store, chunks=None, decode_timedelta=False) as stored:
+        return fit.copy(data={name: stored[name].values for name in fit.data_vars}).compute()
+
+
+def forget(out: Path) -> None:
+    """Remove the checkpoint of a run that has finished."""
+    shutil.rmtree(out / UNFINISHED, ignore_errors=True)

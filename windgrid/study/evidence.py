@@ -1,0 +1,94 @@
+"""What each station's fit rests on: the values that were fitted, the fitted curve, and the coverage."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from windgrid.climate.collect import collect
+from windgrid.climate.extremes import prepare
+from windgrid.climate.logue import collect_blend
+from windgrid.conventions.errors import WindgridWarning
+from windgrid.events.blocks import Arrays, Labelled
+from windgrid.stats import ranks
+from windgrid.stats.distributions import reduced_variate
+from windgrid.study.loading import Study
+from windgrid.study.results import fit_arguments
+
+_CURVE_PERIODS = (1.001, 1.01, 1.1, 1.25, 1.5, 2, 3, 5, 10, 20, 30, 50, 100, 200)
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """One station. The curve and its limits are (reduced variate, speed) arrays; NaN if it has no fit."""
+
+    variates: NDArray
+    values: NDArray
+    curve: NDArray
+    lower: NDArray
+    upper: NDArray
+    years: NDArray
+    coverage: NDArray
+    used: NDArray
+
+
+def _all_winds(events: Arrays) -> Labelled:
+    return {"value": (("event",), events["value"][:, 0]), "coverage": (("year",), events["coverage"][:, 0])}
+
+
+def gather(study: Study, records: xr.Dataset, fit: xr.Dataset) -> tuple[dict[str, Evidence], str]:
+    """The evidence by station, and a phrase that says what the plotted values are.
+
+    The values come by the road that the fit took, and the curve from the fit itself, pooling and all.
+    """
+    named, options = fit_arguments(study)
+    with warnings.catch_warnings(action="ignore", category=WindgridWarning):  # the fit has given them
+        records, settings = prepare(records, named["method"], None, None, None, _for_all_winds(options))
+        if settings.method == "logue":
+            found = collect_blend(records, named["variable"], settings)[0]
+        else:
+            found = collect(records, named["variable"], settings, options)
+        curve = fit.wind.return_levels(np.union1d(_CURVE_PERIODS, fit["return_period"]))
+    events = found.blocks.map(_all_winds).to_dataset().transpose("station", ...).compute()
+    # A fit keeps no bootstrap draws, so its own limits are known only at its own periods.
+    limits = fit.sortby("return_period") if settings.interval == "bootstrap" else curve
+    values, years = events["value"].values.astype(float), np.asarray(found.years)
+    what = "storm peaks" if settings.on_storms else "annual maxima"
+    if settings.method == "logue":
+        what += " of Logue's blend of gust and mean, in the map's terms"
+    if "short_record_factor" in fit:
+        values = values * fit["short_record_factor"].values[:, None]
+        what += ", with short records scaled for the luck of their years"
+    if "trend" in fit:
+        shift = fit["trend"].fillna(0).values[:, None] * (fit.attrs["year"] - years)
+        values = np.maximum(values**settings.power + shift, 0) ** (1 / settings.power)
+        what += f", moved along the trend to {fit.attrs['year']}"
+
+    lines = [_lines(curve, "return_level"), _lines(limits, "lower"), _lines(limits, "upper")]
+    evidence = {}
+    for i, station in enumerate(fit["station"].values.astype(str)):
+        ranked, coverage = -np.sort(-values[i][values[i] >= 0]), events["coverage"].values[i]
+        if not ranked.size:
+            variates = ranked
+        elif settings.on_storms:
+            variates = ranks.poisson_moments(ranked.size)[0] + np.log(coverage.sum())
+        else:
+            variates = ranks.plotted_variates(ranked.size, ranked.size, settings.plotting_position)
+        used = coverage > 0 if settings.on_storms else values[i] >= 0
+        level, lower, upper = (line[i] for line in lines)
+        evidence[station] = Evidence(variates, ranked, level, lower, upper, years, coverage, used)
+    return evidence, what
+
+
+def _for_all_winds(options: dict) -> dict:
+    """The options that choose events, without those that need sectors or a pool."""
+    unwanted = ("components", "smooth_sectors", "regions", "radius", "long_record")
+    return {name: value for name, value in options.items() if name not in unwanted}
+
+
+def _lines(fit: xr.Dataset, name: str) -> NDArray:
+    """(station, point, 2)."""
+    speeds = fit.get(name, fit["return_level"] * np.nan).transpose("station", "return_period").values
+    return np.stack(np.broadcast_arrays(reduced_variate(fit["return_period"].values), speeds), axis=-1)

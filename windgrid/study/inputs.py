@@ -1,0 +1,106 @@
+"""Find the files that a study names, and remember them for its report."""
+
+import glob
+import hashlib
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from windgrid.conventions.errors import StudyError
+
+# Reading more than this a second time, only for checksums, would take minutes.
+MOST_CHECKSUMMED = 20 * 10**9
+
+
+@dataclass
+class Inputs:
+    """The study's own ``folder``, the ``data`` folder if there is one, and the files ``used`` so far."""
+
+    folder: Path
+    data: Path | None = None
+    used: dict[Path, None] = field(default_factory=dict)
+    # Absolute paths in the settings, which a report must not repeat.
+    absolute: set[str] = field(default_factory=set)
+
+    def records(self, paths: str | list[str], table: str) -> list[str]:
+        """Files, folders and patterns of records, within the data folder or else the study's."""
+        base, found = self.data or self.folder, []
+        for entry in [paths] if isinstance(paths, str) else paths:
+            path = self._place(base, entry)
+            # Brackets in the name of the folder are not part of the pattern.
+            pattern = str(self._place(Path(glob.escape(str(base))), entry))
+            if not path.exists() and not glob.glob(pattern, recursive=True):
+                remedy = " Give the folder of the records with --data." if self._wants_data(entry) else ""
+                raise StudyError(f"{table}.paths: nothing is at {path}.{remedy}")
+            found.append(str(path) if path.exists() else pattern)
+        return found
+
+    def file(self, entry: str, key: str) -> Path:
+        """Any other file: beside the study, or failing that in the data folder."""
+        places = list(dict.fromkeys(self._place(base, entry) for base in (self.folder, self.data) if base))
+        found = next((place for place in places if place.exists()), None)
+        if found is None:
+            raise StudyError(f"{key}: nothing is at {' or '.join(map(str, places))}.")
+        self.use([found])
+        return found
+
+    def use(self, paths: Iterable[Path]) -> None:
+        """Note that files are read, together with those that their formats keep beside them."""
+        endings = {".shp": (".dbf", ".prj", ".shx"), ".parquet": ("_header.csv",)}
+        for path in paths:
+            beside = [path.with_name(path.stem + ending) for ending in endings.get(path.suffix, ())]
+            self.used |= dict.fromkeys(file.resolve() for file in (path, *beside) if file.exists())
+
+    def checksums(self) -> list[dict[str, Any]]:
+        """The ``name``, ``bytes`` and ``sha256`` of each input. Past `MOST_CHECKSUMMED`, the last is empty."""
+        rows, room = [], MOST_CHECKSUMMED
+        for path in self.used:
+            files = sorted(filter(Path.is_file, path.rglob("*"))) if path.is_dir() else [path]
+            size = sum(file.stat().st_size for file in files)
+            digest = _sha256(files) if size <= room else ""
+            room -= size if digest else 0
+            rows.append({"name": self._name(path), "bytes": size, "sha256": digest})
+        return sorted(rows, key=lambda row: row["name"])
+
+    def without_folders(self, value: Any) -> Any:
+        """Text, or lists and tables of it, with the folders of this machine taken out."""
+        if isinstance(value, dict):
+            return {key: self.without_folders(each) for key, each in value.items()}
+        if isinstance(value, list):
+            return [self.without_folders(each) for each in value]
+        if not isinstance(value, str):
+            return value
+        if value in self.absolute:
+            return Path(value).name
+        folders = {path.parent for path in (*self.used, *map(Path, self.absolute))}
+        folders |= {base.absolute() for base in (self.folder, self.data) if base}
+        for folder in sorted(folders, key=lambda folder: -len(str(folder))):
+            if folder != folder.parent:
+                value = value.replace(f"{folder}{os.sep}", "")
+        return value
+
+    def _wants_data(self, entry: str) -> bool:
+        return self.data is None and entry not in self.absolute
+
+    def _place(self, base: Path, entry: str) -> Path:
+        path = Path(os.path.expanduser(entry))
+        if path.is_absolute():
+            self.absolute.add(entry)
+        return base / path
+
+    def _name(self, path: Path) -> str:
+        for base in (self.data, self.folder):
+            if base and path.is_relative_to(base.resolve()):
+                return path.relative_to(base.resolve()).as_posix()
+        return path.name
+
+
+def _sha256(files: list[Path]) -> str:
+    digest = hashlib.sha256()
+    for path in files:
+        with path.open("rb") as file:
+            while block := file.read(1 << 20):
+                digest.update(block)
+    return digest.hexdigest()

@@ -1,0 +1,209 @@
+"""Read a study file, and say what is wrong with it before any work is done."""
+
+import difflib
+import json
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, get_args
+
+import numpy as np
+from pydantic import ValidationError
+
+from windgrid.conventions.errors import StudyError
+from windgrid.study.inputs import Inputs
+from windgrid.study.schema import FORMAT, RECORD_STEPS, StudyFile, Table
+
+# These may be one table or several.
+_REPEATED = ("adjust", "standardise")
+
+_EXPECTED = {
+    "string_type": "text in quotes",
+    "float_type": "a number",
+    "finite_number": "a finite number",
+    "int_type": "a whole number",
+    "bool_type": "true or false",
+    "list_type": "a list",
+    "dict_type": "a table",
+    "model_type": "a table",
+    "date_type": "a date",
+    "datetime_type": "a date",
+    "literal_error": "{expected}",
+    "string_too_short": "some text",
+    "too_short": "a list of at least {min_length}",
+    "too_long": "a list of at most {max_length}",
+}
+
+
+@dataclass(frozen=True)
+class Study:
+    """Checked settings, as TOML gives them, and the place of the files that they name."""
+
+    settings: dict[str, Any]
+    inputs: Inputs
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.settings
+
+    def table(self, name: str) -> dict[str, Any]:
+        """A copy of one table; empty if the study has none."""
+        return dict(self.settings.get(name, {}))
+
+    @property
+    def periods(self) -> list[float]:
+        """The return periods that are fitted."""
+        return np.atleast_1d(self.table("extremes").get("return_period", 50)).tolist()
+
+    @property
+    def period(self) -> float:
+        """The return period that is drawn: the one chosen, or else the one nearest 50 years."""
+        return self.table("plot").get("return_period") or nearest_fifty(self.periods)
+
+
+def nearest_fifty(periods: list[float]) -> float:
+    """The period that a picture shows unless it is told otherwise."""
+    return min(periods, key=lambda period: abs(np.log(max(period, 1) / 50)))
+
+
+def load(path: Path, data: Path | None = None) -> Study:
+    """The study in a file, whose records are in ``data`` or else beside it."""
+    try:
+        settings = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise StudyError(f"The study file {path} cannot be read: {error.strerror}.") from error
+    except UnicodeDecodeError as error:
+        raise StudyError(f"{path.name} is not a study file, which is TOML text saved as UTF-8.") from error
+    except tomllib.TOMLDecodeError as error:
+        raise StudyError(f"{path.name} is not valid TOML: {error}.") from error
+    if data is not None and not data.is_dir():
+        raise StudyError(f"--data {data} is not a folder.")
+    settings = checked(settings, path.name)
+    return Study({"title": path.stem} | settings, Inputs(path.parent, data))
+
+
+def checked(settings: Mapping[str, Any], source: str, *, needs_records: bool = True) -> dict[str, Any]:
+    """``settings`` with their repeatable tables as lists; or an error that names every faulty key."""
+    if isinstance(version := settings.get("format", FORMAT), int) and version != FORMAT:
+        remedy = "Upgrade windgrid." if version > FORMAT else f"Write format = {FORMAT}."
+        raise StudyError(f"{source} has format = {version}, and this windgrid reads {FORMAT}. {remedy}")
+    listed = {k: [v] if k in _REPEATED and isinstance(v, dict) else v for k, v in settings.items()}
+    try:
+        StudyFile.model_validate(listed)
+        problems = list(_clashes(listed, needs_records))
+    except ValidationError as error:
+        problems = list(_faults(error, listed))
+    if problems:
+        raise StudyError(f"{source} cannot be used:" + "".join(f"\n  {problem}" for problem in problems))
+    return listed
+
+
+def _faults(error: ValidationError, settings: dict[str, Any]) -> Iterator[str]:
+    """One line for each key. Pydantic gives one for each type that the key might have had."""
+    expected: dict[str, list[str]] = {}
+    values = {}
+    for fault in error.errors():
+        key, value = _walk(settings, fault["loc"])
+        if fault["type"] == "extra_forbidden":
+            yield f"{key}: unknown key. {_suggestion(fault['loc'])}"
+        elif fault["type"] == "missing":
+            yield f"{key}.{fault['loc'][-1]}: this key is needed."
+        else:
+            wording = _EXPECTED.get(fault["type"], "").format(**fault.get("ctx", {})) or fault["msg"]
+            expected.setdefault(key, []).append(wording.replace("False", "false"))
+            values[key] = value
+    for key, kinds in expected.items():
+        if not any(other.startswith((f"{key}.", f"{key}[")) for other in expected):
+            yield f"{key}: must be {' or '.join(dict.fromkeys(kinds))}, not {_value(values[key])[:60]}."
+
+
+def _walk(value: Any, place: tuple[int | str, ...]) -> tuple[str, Any]:
+    """The key at ``place`` as the user wrote it, counting from 1, and its value."""
+    key = ""
+    for part in place:
+        if isinstance(value, dict) and part in value:
+            key, value = f"{key}.{part}", value[part]
+        elif isinstance(value, list) and isinstance(part, int):
+            key += "" if len(value) == 1 and key[1:] in _REPEATED else f"[{part + 1}]"
+            value = value[part]
+    return key[1:], value
+
+
+def _inner(annotation: Any) -> type[Table] | None:
+    if isinstance(annotation, type) and not get_args(annotation) and issubclass(annotation, Table):
+        return annotation
+    return next(filter(None, map(_inner, get_args(annotation))), None)
+
+
+def keys_of(*place: int | str) -> list[str]:
+    """The keys of the table at ``place``; none if it is a plain value."""
+    model: type[Table] | None = StudyFile
+    for part in place:
+        if model and part in model.model_fields:
+            model = _inner(model.model_fields[str(part)].annotation)
+    return list(model.model_fields) if model else []
+
+
+def _suggestion(place: tuple[int | str, ...]) -> str:
+    name, known = str(place[-1]), keys_of(*place[:-1])
+    homes = [f"[{table}]" for table in keys_of() if name in keys_of(table)]
+    if name in keys_of() and not keys_of(name):
+        homes.insert(0, "the top of the file, before any table")
+    if close := difflib.get_close_matches(name, known, 1, 0.85 if homes else 0.6):
+        return f"Did you mean {close[0]}?"
+    return f"It belongs in {' or '.join(homes)}." if homes else f"The keys here are {', '.join(known)}."
+
+
+def _clashes(settings: dict[str, Any], needs_records: bool) -> Iterator[str]:
+    if needs_records and ("read_stations" in settings) == ("open_grid" in settings):
+        yield "read_stations, open_grid: give exactly one of these tables, to say what is read."
+    extremes = settings.get("extremes", {})
+    if "direction_factors" in settings and "sectors" not in extremes:
+        yield "direction_factors: needs extremes.sectors."
+    if "upper_bound" in settings and extremes.get("confidence") is False:
+        yield "upper_bound: needs standard errors, which extremes.confidence = false leaves out."
+    for name in ("velocity_pressure", "zones"):
+        if (source := settings.get(name, {}).get("of", "to_map")) != "to_map" and source not in settings:
+            yield f"{name}.of: the study has no [{source}]."
+    periods = np.atleast_1d(extremes.get("return_period", 50)).tolist()
+    if needs_records and settings.get("plot", {}).get("return_period", periods[0]) not in periods:
+        yield f"plot.return_period: must be one of extremes.return_period, {periods}."
+    order = settings.get("order", RECORD_STEPS)
+    steps = [name for name in RECORD_STEPS if name in settings]
+    if "order" in settings and sorted(order) != sorted(steps):
+        yield f"order: must name each of these once, and no other: {', '.join(steps)}."
+    elif any(table.get("ramps") == "breaks" for table in settings.get("standardise", [])) and (
+        "breaks" not in settings or order.index("breaks") > order.index("standardise")
+    ):
+        yield 'standardise.ramps: "breaks" needs a [breaks] table that runs before it.'
+
+
+def as_toml(settings: Mapping[str, Any]) -> str:
+    """Settings as the text of a study file.
+
+    >>> print(as_toml({"format": 1, "standardise": [{"ramps": {"518": [1975, 1980]}}]}))
+    format = 1
+    <BLANKLINE>
+    [[standardise]]
+    ramps = { 518 = [1975, 1980] }
+    """
+    blocks = [_pairs({key: value for key, value in settings.items() if not keys_of(key)}, "\n")]
+    for name in filter(keys_of, settings):
+        several = name in _REPEATED
+        for table in settings[name] if several else [settings[name]]:
+            blocks.append((f"[[{name}]]\n" if several else f"[{name}]\n") + _pairs(table, "\n"))
+    return "\n\n".join(block.strip() for block in blocks).strip()
+
+
+def _pairs(table: Mapping[str, Any], between: str) -> str:
+    bare = re.compile(r"[A-Za-z0-9_-]+")
+    return between.join(f"{k if bare.fullmatch(k) else _value(k)} = {_value(v)}" for k, v in table.items())
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{{ {_pairs(value, ', ')} }}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_value, value))}]"
+    return value.isoformat() if hasattr(value, "isoformat") else json.dumps(value, ensure_ascii=False)
