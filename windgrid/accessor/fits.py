@@ -290,15 +290,14 @@ class FitMethods(Methods):
             ``ratio``: the sector's level over the overall one. Designing to these takes several times the
             stated risk. ``cook``: the ratios times k, which restores it. ``british``: the ratios scaled so
             that the largest is 1. ``melbourne``, ``vega``: each sector read at n·T years, n being the
-            sectors that a storm covers. ``australian``: Melbourne's to the nearest 0.05, and at least 0.80.
+            sectors that a storm covers. ``australian``: Vega's to the nearest 0.05, and at least 0.80.
             ``equal_risk``: the risk shared equally, as if the sectors were independent.
         return_period
             The default is the fit's own.
         k
             Cook's k, in place of the one that `extremes` measured at 50 years.
         storm_width
-            In degrees, or ``"measured"`` by a storm method. The default is 90 for ``melbourne``, 67.5
-            for ``vega`` and 45 for ``australian``.
+            In degrees, or ``"measured"`` by a storm method. The default is 90 for ``melbourne``, else 67.5.
         """
         from windgrid.climate.directions import direction_factors
 

@@ -16,13 +16,14 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from windgrid.climate.mechanisms import mechanism_codes
+from windgrid.climate.selection import select_storms
 from windgrid.climate.settings import Settings
 from windgrid.conventions.calendars import DAY
 from windgrid.conventions.errors import OptionError, RecordError, warn
 from windgrid.conventions.identify import Wind, identify
 from windgrid.conventions.seasons import select_season
 from windgrid.events.annual import AnnualMaxima
-from windgrid.events.blocks import Arrays, Blocks, from_arrays, pad, sites_of
+from windgrid.events.blocks import Arrays, Blocks, from_arrays, sites_of
 from windgrid.events.coverage import Coverage
 from windgrid.events.rows import Channels, Source, check_axis, source_of
 from windgrid.events.storms import Storms
@@ -161,30 +162,6 @@ def _with_times(seconds: NDArray, edges: NDArray, events: Arrays) -> Arrays:
     return events | {"year": year, "when": events["key"].astype(np.int64) if "key" in events else when}
 
 
-def select_storms(settings: Settings, events: Arrays, threshold: NDArray | None = None) -> Arrays:
-    """Keep the storms above the threshold, or the largest few a year with the next one as the threshold."""
-    value, years = events["value"], events["coverage"].sum(axis=-1)
-    listed = (value > 0).sum(axis=-1)
-    lowest = events.get("threshold", np.full(listed.shape, np.nan))
-    if settings.threshold is not None:
-        wanted = np.full(listed.shape, settings.threshold) if threshold is None else threshold[:, None]
-        lowest = np.where(lowest > wanted, lowest, wanted)
-        # In the record's own precision, a peak that equals the threshold does not exceed it.
-        count = (value > lowest[..., None] * (1 + 1e-7)).sum(axis=-1)
-    else:
-        count = np.minimum(listed, np.round(settings.storms_per_year * np.maximum(years, 1e-9))).astype(int)
-        if settings.fitter.uses_threshold:
-            count -= (count == listed) & (count > 0) & np.isnan(lowest)
-        following = np.take_along_axis(pad(value, value.shape[-1] + 1), count[..., None], axis=-1)[..., 0]
-        lowest = np.where(count < listed, following, lowest)
-    width = max(count.max(initial=0), 1)
-    kept = {
-        name: events[name][..., :width] for name in ("year", "when", "row", "direction") if name in events
-    }
-    kept["value"] = np.where(np.arange(width) < count[..., None], value[..., :width], np.nan)
-    return kept | {"coverage": events["coverage"], "total": events["total"], "threshold": lowest}
-
-
 def _from_maxima(ds: xr.Dataset, wind: Wind, settings: Settings) -> Collected:
     if settings.on_storms or settings.mechanism or settings.season or "speed" not in wind.fields:
         raise OptionError(
@@ -241,18 +218,18 @@ def _from_peaks(ds: xr.Dataset, settings: Settings, options: dict[str, Any]) -> 
     wind = identify(ds[["peak"]], "peak", settings.units)
     blocks = from_arrays(arrays, sites_of(ds["peak"], "storm"))
     return Collected(
-        blocks.map(partial(_as_storm_events, wind.factor, len(names), settings.seed)), wind.attrs, None, names
+        blocks.map(partial(_as_storm_events, wind.factor, len(names))), wind.attrs, None, names
     )
 
 
 # Hui, Yang and Li (2014, section 6) find that the count method barely depends on this.
 TYPICAL_STORMS_PER_YEAR = 100
 
-# Peaks without dates are dealt at random into this many equal spans, for the bootstrap to resample.
-SPANS = 64
+# Peaks without dates are dealt into this many equal spans, most of them empty, for the bootstrap to resample.
+SPANS = 512
 
 
-def _as_storm_events(factor: float, mechanisms: int, seed: int, arrays: Arrays) -> Arrays:
+def _as_storm_events(factor: float, mechanisms: int, arrays: Arrays) -> Arrays:
     peak = np.where(arrays["peak"] > 0, arrays["peak"].astype(float) * factor, np.nan)
     if mechanisms and ((arrays["mechanism"] < 0) & (peak > 0)).any():
         raise RecordError("Some storms have no mechanism. Label every storm.")
@@ -263,7 +240,7 @@ def _as_storm_events(factor: float, mechanisms: int, seed: int, arrays: Arrays) 
     return {
         "value": value,
         "year": np.broadcast_to(
-            np.random.default_rng(seed).integers(SPANS, size=value.shape[-1]), value.shape
+            np.arange(value.shape[-1]) % SPANS, value.shape
         ),
         "coverage": np.broadcast_to(years[:, None, None] / SPANS, (*listed.shape, SPANS)),
         # Each mechanism is taken to have the same share of all storms as of the listed ones.

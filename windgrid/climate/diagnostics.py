@@ -247,6 +247,23 @@ def runs(ds: xr.Dataset, method: str = "ximis", **options: Any) -> pd.DataFrame:
     return _described(pd.DataFrame([row]), fit)
 
 
+def _unrounded(values: NDArray, threshold: float, settings: Settings) -> tuple[NDArray, float]:
+    """The values and their threshold, with rounded ones spread at random over their step.
+
+    The tests would otherwise reject the steps that whole knots make, whatever the tail.
+    """
+    lowest = np.fmin(threshold, values.min())
+    distinct = np.unique(values)
+    if distinct.size > 0.9 * values.size:
+        return values, lowest
+    step = np.quantile(np.diff(distinct), 0.25)
+    if settings.on_storms:
+        values = values[values > lowest]
+    return values + step * np.random.default_rng(settings.seed).uniform(
+        -0.5, 0.5, values.size
+    ), values.min() - step / 2
+
+
 def goodness(ds: xr.Dataset, **options: Any) -> pd.DataFrame:
     """Three tests of fit. Their p-values come from refitting simulated records, as the parameters were fitted."""
     fit, settings, sample = _sample(ds, **options)
@@ -254,7 +271,8 @@ def goodness(ds: xr.Dataset, **options: Any) -> pd.DataFrame:
         raise OptionError(
             "storm_rate does not fit the slope that these tests judge. Test method='ximis' instead."
         )
-    size, (loc, scale, shape) = sample["value"].size, (fit[name].values for name in ("loc", "scale", "shape"))
+    values, lowest = _unrounded(sample["value"], float(fit.get("threshold", np.nan)), settings)
+    size, (loc, scale, shape) = values.size, (fit[name].values for name in ("loc", "scale", "shape"))
     ratio = float(fit["n_storms"]) / size if settings.fitter.uses_total else np.inf
     step = settings.step * settings.power * float(loc ** (1 - 1 / settings.power) / scale)
     design = intervals.Design(settings.fitter, size, ratio, step)
@@ -265,8 +283,7 @@ def goodness(ds: xr.Dataset, **options: Any) -> pd.DataFrame:
         y, start = (np.clip(variate_of((v - loc) / scale, shape), -30, 30) for v in (values, lowest))
         return checks.distances_from_uniform(np.exp(start - y) if settings.on_storms else np.exp(-np.exp(-y)))
 
-    lowest = float(fit["threshold"].fillna(sample["value"].min())) if settings.on_storms else 0.0
-    seen = distances(sample["value"] ** settings.power, np.array(lowest**settings.power), loc, scale, shape)
+    seen = distances(values**settings.power, np.array(lowest**settings.power), loc, scale, shape)
     null = distances(simulated[:, :size], simulated[:, -1:], *refitted)
     rows = [
         {

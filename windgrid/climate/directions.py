@@ -15,8 +15,8 @@ from windgrid.stats.distributions import check_periods, reduced_variate
 
 METHODS = ("ratio", "cook", "british", "melbourne", "vega", "australian", "equal_risk")
 
-# The range of directions that a storm is taken to cover, in degrees. The last gives Vega's Table 5.13.
-STORM_WIDTHS = {"melbourne": 90.0, "vega": 67.5, "australian": 45.0}
+# The range of directions that a storm is taken to cover, in degrees.
+STORM_WIDTHS = {"melbourne": 90.0, "vega": 67.5, "australian": 67.5}
 
 AUSTRALIAN_STEP, AUSTRALIAN_FLOOR = 0.05, 0.80
 

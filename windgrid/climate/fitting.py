@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from windgrid.climate import logue, resampling, sectors
 from windgrid.climate.covariance import correlation_model
-from windgrid.climate.estimate import FEWEST_VALUES, PARAMETERS, anchor, estimate, tally
-from windgrid.climate.levels import errors_at, levels, pooled_parameter, speeds
+from windgrid.climate.estimate import FEWEST_VALUES, PARAMETERS, estimate, tally
+from windgrid.climate.levels import levels, pooled_parameter, speeds
 from windgrid.climate.methods import METHODS
 from windgrid.climate.neighbours import Neighbours, standing_of
 from windgrid.climate.pooling import pool, short_record_factors, smooth_sectors
@@ -61,18 +61,18 @@ def fit_block(
     fit = {
         name: v[0] for name, v in run({name: v[None] for name, v in events.items()}, counts["status"]).items()
     }
+    fit.pop("own_scale", None)
     lent = settings.pool or settings.smooth_sectors
     draws = None
     if settings.confidence and (lent or settings.interval == "bootstrap" or plan.correlate):
-        kept = (*PARAMETERS, "curve_variate")
+        kept = (*PARAMETERS, "curve_variate", "own_scale")
         batches = [
             {name: values for name, values in run(batch, counts["status"]).items() if name in kept}
             for batch in resampling.resampled(events, settings)
         ]
         draws = {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
         if settings.pool == "slope":
-            error = errors_at(fit, settings, anchor(fit, settings)[..., None])[0, ..., 0]
-            draws = resampling.with_position_error(draws, fit, settings, error)
+            draws = resampling.calibrated(draws, fit, settings, neighbours, standing)
         if lent:
             fit |= resampling.covariances(draws, settings)
     if settings.mechanism:
@@ -102,6 +102,8 @@ def _fit_draws(
         return estimate_trend(events, counts, settings, plan.covariate)
     borrows_rate = settings.method == "storm_rate" and (settings.pool or settings.smooth_sectors)
     fit = estimate(events, counts, settings, METHODS["ximis"].estimators["harris"] if borrows_rate else None)
+    if settings.pool == "slope":
+        fit["own_scale"] = fit["scale"]
     if settings.method == "logue":
         return logue.regional(events["value"], fit, plan.increment, neighbours, standing)
     if settings.pool:

@@ -68,10 +68,7 @@ def errors_at(fit: Arrays, settings: Settings, y: NDArray) -> NDArray:
     confidence = float(settings.confidence or 0)
     errors, sound = np.full((3, *y.shape), np.nan), np.isfinite(fit["scale"])
     if COVARIANCES[0, 0] in fit:
-        gradient = _gradient(fit, settings, y)
-        error = np.sqrt(np.maximum(_covariance_of(fit, gradient, gradient), 0))
-        half = error * stdtrit(np.maximum(fit["n_years"] - 1, 2), (1 + confidence) / 2)[..., None]
-        errors = np.stack([error, -half, half])
+        errors = _from_covariance(fit, settings, y, confidence)
         if settings.pool or settings.trend:
             return errors
         # Smoothing between sectors leaves the all-direction fit as it was, with no covariance.
@@ -96,6 +93,26 @@ def errors_at(fit: Arrays, settings: Settings, y: NDArray) -> NDArray:
         settings.seed,
     )
     return errors
+
+
+def _from_covariance(fit: Arrays, settings: Settings, y: NDArray, confidence: float) -> NDArray:
+    """The delta method, on the scale on which the error is constant.
+
+    A level that is too low comes with a scale or shape that is too low, and so with too small an error. If the
+    error grows by a share k of itself for each error that the level rises, the limits lie (exp(±tk) − 1)/k
+    errors away, not ±t.
+    """
+
+    def error_of(parameters: Arrays) -> NDArray:
+        gradient = _gradient(parameters, settings, y)
+        return np.sqrt(np.maximum(_covariance_of(fit, gradient, gradient), 1e-18))
+
+    error, gradient = error_of(fit), _gradient(fit, settings, y)
+    with_shape = np.log(error_of(fit | {"shape": fit["shape"] + 0.01}) / error) / 0.01
+    log_error_gradient = [0 * error, 1 / fit["scale"][..., None], with_shape]
+    k = np.clip(_covariance_of(fit, gradient, log_error_gradient) / error, 1e-6, 1)
+    t = stdtrit(np.maximum(fit["n_years"] - 1, 2), (1 + confidence) / 2)[..., None]
+    return error * np.stack([np.ones_like(k), np.expm1(-t * k) / k, np.expm1(t * k) / k])
 
 
 def pooled_parameter(fit: Arrays, settings: Settings) -> NDArray:

@@ -41,6 +41,18 @@ def histogram(
     """Tidy records, their wind, its binned counts and its years."""
     ds, settings = prepare(ds, "gumbel", sectors, None, None, options)
     wind, source = open_source(ds, variable, settings, {"direction"} if sectors else set(), for_design=False)
+    direction = source.fields.get("direction")
+    if (
+        sectors
+        and 36 % sectors
+        and direction is not None
+        and direction.chunks is None
+        and not (direction % 10 > 0).any()
+    ):
+        warn(
+            f"The directions are in steps of 10°, which fall unevenly into {sectors} sectors and distort their "
+            "frequencies. Use 12, 18 or 36 sectors."
+        )
     reducer = Histogram(Coverage(source.years, source.step), Channels(sectors or 0), wind.factor, by_year)
     return ds, wind, reduce_time(source, reducer), source.years.labels
 

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from windgrid.climate.estimate import PARAMETERS, anchor
-from windgrid.climate.levels import COVARIANCES
+from windgrid.climate.levels import COVARIANCES, errors_at
+from windgrid.climate.neighbours import Neighbours
 from windgrid.climate.settings import Settings
 from windgrid.events.blocks import Arrays
 
@@ -45,16 +46,26 @@ def deviations(draws: NDArray) -> NDArray:
     return np.where(sound, draws - mean, 0) / np.sqrt(np.where(count > 1, count - 1, np.nan))
 
 
-def with_position_error(draws: Arrays, fit: Arrays, settings: Settings, error: NDArray) -> Arrays:
-    """The draws, with the scatter of each site's own position stretched to ``error``.
+def calibrated(draws: Arrays, fit: Arrays, settings: Settings, neighbours: Neighbours, standing: NDArray) -> Arrays:
+    """Draws with a pooled slope, stretched to the scatter that the fitted distribution implies.
 
-    A short record's own scatter is a poor guide to its error, which is the very reason for pooling the slope.
+    Resampling shows well how the sites' errors go together. It shows their size badly: a few decades seldom
+    hold their share of great storms, and a short record's own scatter is the very thing that pooling replaces.
     """
     centre = anchor(fit, settings)
-    own = fit["loc"] + centre * fit["scale"]
-    position = draws["loc"] + centre * draws["scale"]
-    stretch = error / np.maximum(np.sqrt((deviations(position) ** 2).sum(axis=0)), 1e-12)
-    return draws | {"loc": own + (position - own) * stretch - centre * draws["scale"]}
+    line = {name: values for name, values in fit.items() if name != "curve_variate"}
+    variance = errors_at(line, settings, centre[..., None] + [-1, 0, 1])[0] ** 2
+    # A level's variance is a parabola in y, whose curvature is the variance of the slope.
+    slope_error = np.sqrt(np.maximum(variance @ [0.5, -1, 0.5], 0))
+
+    def stretch(values: NDArray, error: NDArray) -> NDArray:
+        return error / np.maximum(np.sqrt((deviations(values) ** 2).sum(axis=0)), 1e-12)
+
+    scale = neighbours.median(stretch(draws["own_scale"], slope_error)[None], standing[:, : centre.shape[1]])
+    scale = fit["scale"] + scale * (draws["scale"] - fit["scale"])
+    own, position = (each["loc"] + centre * each["scale"] for each in (fit, draws))
+    position = own + (position - own) * stretch(position, np.sqrt(variance[..., 1]))
+    return draws | {"loc": position - centre * scale, "scale": scale}
 
 
 def covariances(draws: Arrays, settings: Settings) -> Arrays:

@@ -62,7 +62,7 @@ def fit(
     >>> import windgrid as wg
     >>> maxima = [24.1, 27.9, 25.3, 31.0, 26.4, 23.8, 28.8, 25.9, 27.1, 24.9]  # made up
     >>> wg.fit(maxima, return_period=[10, 50]).return_level.round(1).values.tolist()
-    [29.8, 33.0]
+    [29.7, 32.8]
     """
     check_choice("method", method, [name for name in METHODS if name != "logue"])
     allowed = sorted(set(METHODS[method].options) - set(_NOT_FOR_A_SAMPLE))

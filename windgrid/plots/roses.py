@@ -10,7 +10,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.projections.polar import PolarAxes
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
@@ -49,7 +49,8 @@ def _compass(ax: Axes | None) -> PolarAxes:
     ax.set_theta_zero_location("N")
     ax.set_theta_direction(-1)
     ax.set_thetagrids(range(0, 360, 45), COMPASS)
-    ax.set_rlabel_position(67.5)
+    ax.set_rlabel_position(22.5)
+    ax.yaxis.set_major_locator(MaxNLocator(4))
     ax.tick_params(axis="y", labelsize=7)
     ax.grid(color="0.85", linewidth=0.5)
     ax.set_axisbelow(True)
@@ -116,7 +117,8 @@ def _design_rose(
     width = 2 * np.pi / angles.size
     if "sector_lower" in fit:
         lower, label = fit["sector_lower"].values, f"{fit.attrs['confidence']:.0%} interval"
-        ax.bar(angles, fit["sector_upper"].values - lower, width, lower, color=LINE, alpha=0.2, label=label)
+        height, fitted = fit["sector_upper"].values - lower, np.isfinite(lower)
+        ax.bar(angles[fitted], height[fitted], width, lower[fitted], color=LINE, alpha=0.2, label=label)
     ax.plot(
         np.append(angles, angles[0]),
         np.append(level, level[0]),
