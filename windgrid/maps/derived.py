@@ -37,7 +37,7 @@ def upper_bound(surface: xr.Dataset, confidence: float) -> xr.Dataset:
     if "stations" in surface.coords:
         table = stored_stations(surface)
         bound = table["drawn"] + z * table["drawn_error"]
-        result = with_stations(result, table.assign(drawn=bound.groupby([table.lon, table.lat]).cummax()))
+        result = with_stations(result, table.assign(drawn=bound.groupby(table["station"]).cummax()))
     return stamp(result, surface.attrs, "surface", f"upper_bound({confidence:g})")
 
 

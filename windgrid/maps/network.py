@@ -108,6 +108,11 @@ def layer_sample(layer: xr.Dataset, name: str, covariates: NDArray) -> tuple[Sam
         if "shared_error" in layer:
             # A sector is taken to share the same part of its error as the all-direction level.
             shared = error * (layer["shared_error"] / layer["standard_error"]).fillna(0).values.clip(0, 1)
+        if shared.any() and layer.attrs.get("windgrid_kind") == "fit":
+            # Resampling leaves chance differences in the shared part. Kriging would read them as a way to
+            # measure that error and take it out, and would then claim a precision that it does not have.
+            own, shared = error**2 - shared**2, shared[_around(points)].mean(axis=1)
+            error = np.sqrt(own + shared**2)
         described = layer.assign(standard_error=("station", error), shared_error=("station", shared))
         noise = error_covariance(described)
     return Sample(points, covariates[has], layer[name].values.astype(float), noise), has
@@ -117,6 +122,10 @@ def _has_own_slopes(fit: xr.Dataset) -> bool:
     """Whether the standard errors come from each station's own scatter. A user's are taken as given."""
     pooled = fit.attrs.get("method") == "logue" or "slope" in str(fit.attrs.get("pool"))
     return fit.attrs.get("windgrid_kind") == "fit" and "n_years" in fit and not pooled
+
+
+def _around(points: NDArray) -> NDArray[np.intp]:
+    return KDTree(points).query(points, k=min(NEIGHBOURS, len(points)))[1].reshape(len(points), -1)
 
 
 def steadied(error: NDArray, years: NDArray, points: NDArray) -> NDArray:
@@ -130,7 +139,7 @@ def steadied(error: NDArray, years: NDArray, points: NDArray) -> NDArray:
     if not ((error > 0) & (years > 0)).all():
         return error
     yearly = np.log(error * np.sqrt(years))
-    around = KDTree(points).query(points, k=min(NEIGHBOURS, len(points)))[1].reshape(len(points), -1)
+    around = _around(points)
     excess = yearly - np.median(yearly[around], axis=1)
     # On the scale of √years, chance moves every record's logarithm alike, and by no less than about 1.
     chance = max(1.4826 * np.median(np.abs(excess) * np.sqrt(years)), 1.0) / np.sqrt(years)
