@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import dask
@@ -29,9 +30,11 @@ CELLS = 2000
 ROOT = Path(__file__).parents[2]
 
 
-def best(*works, runs=5):
+def best(*works, runs=5, before=None):
     seconds = np.empty((runs, len(works)))
     for run, k in np.ndindex(seconds.shape):
+        if before:
+            before()
         start = time.perf_counter()
         works[k]()
         seconds[run, k] = time.perf_counter() - start
@@ -124,12 +127,9 @@ def on_disk():
             touched = [
                 opened[part].data.map_blocks(lambda block: block[:1, :1].copy(), chunks=(1, 1)) for part in ds
             ]
-            read, *seconds = best(
-                lambda touched=touched: dask.compute(touched),
-                fit(opened),
-                fit(opened, method="ximis"),
-                runs=3,
-            )
+            works = (partial(dask.compute, touched), fit(opened), fit(opened, method="ximis"))
+            # Closing empties HDF5's cache of unpacked chunks, which would otherwise stand in for the disk.
+            read, *seconds = best(*works, runs=3, before=opened.close)
             for method, ours in zip(("Gumbel", "XIMIS"), seconds, strict=True):
                 yield row(f"{method} from u and v in {name}; reading them", ours, read, "≤ 1.3")
 

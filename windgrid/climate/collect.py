@@ -112,6 +112,7 @@ def _from_records(
     if settings.mechanism:
         names, labels["mechanism"] = mechanism_codes(ds, options["mechanism"], "time")
     wind, source = open_source(ds, variable, settings, needs, for_design=True, **labels)
+    tabulating = directions
     directions &= bool({"direction", "rotation"} & set(source.fields))
     if settings.sectors and source.step >= DAY:
         warn(
@@ -135,6 +136,7 @@ def _from_records(
         settings.lull_speed,
         wind.pressure_factor,
         directions,
+        count_all=tabulating or settings.fitter.uses_total,
     )
     blocks = reduce_time(source, storms).map(partial(_with_times, source.seconds, source.years.edges))
     return Collected(blocks, wind.attrs, source.years.labels, names, most)
@@ -148,7 +150,8 @@ def _most_storms(source: Source, settings: Settings) -> int:
             f"Values {source.step / 3600:g} hours apart are too coarse to separate storms by "
             f"{settings.separation}. Use a finer record, a longer separation in time, or annual maxima."
         )
-    days = np.unique(source.seconds // DAY) * DAY
+    days = source.seconds // DAY
+    days = days[np.diff(days, prepend=days[0] - 1) > 0] * DAY
     bound = (days[-1] - days[0] + DAY) // gap + 1 if isinstance(gap, int) else 2 * days.size
     if settings.threshold is not None:
         return int(bound)
@@ -217,9 +220,7 @@ def _from_peaks(ds: xr.Dataset, settings: Settings, options: dict[str, Any]) -> 
         names, arrays["mechanism"] = mechanism_codes(ds, options["mechanism"], "storm")
     wind = identify(ds[["peak"]], "peak", settings.units)
     blocks = from_arrays(arrays, sites_of(ds["peak"], "storm"))
-    return Collected(
-        blocks.map(partial(_as_storm_events, wind.factor, len(names))), wind.attrs, None, names
-    )
+    return Collected(blocks.map(partial(_as_storm_events, wind.factor, len(names))), wind.attrs, None, names)
 
 
 # Hui, Yang and Li (2014, section 6) find that the count method barely depends on this.
@@ -239,9 +240,7 @@ def _as_storm_events(factor: float, mechanisms: int, arrays: Arrays) -> Arrays:
     total = arrays.get("n_storms", TYPICAL_STORMS_PER_YEAR * years)[:, None]
     return {
         "value": value,
-        "year": np.broadcast_to(
-            np.arange(value.shape[-1]) % SPANS, value.shape
-        ),
+        "year": np.broadcast_to(np.arange(value.shape[-1]) % SPANS, value.shape),
         "coverage": np.broadcast_to(years[:, None, None] / SPANS, (*listed.shape, SPANS)),
         # Each mechanism is taken to have the same share of all storms as of the listed ones.
         "total": np.maximum(np.round(np.nan_to_num(total) * listed / np.maximum(listed[:, :1], 1)), listed),

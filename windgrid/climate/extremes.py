@@ -91,10 +91,8 @@ def extremes(
     if found.years is not None:
         fit.attrs["period"] = [int(found.years.min()), int(found.years.max())]
     else:
-        # The peaks were separated before they came here, and their total may not be known.
+        # The peaks were separated before they came here.
         fit.attrs = {name: v for name, v in fit.attrs.items() if name not in ("separation", "year_start")}
-        if "n_storms" not in ds and not settings.fitter.uses_total:
-            fit = fit.drop_vars(["n_storms", "mechanism_n_storms"], errors="ignore")
     _warn_if_nothing_fitted(fit, found, settings)
     return stamp(fit, ds.attrs, "fit", f"extremes(method={method!r})")
 

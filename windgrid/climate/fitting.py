@@ -87,6 +87,8 @@ def fit_block(
         per_site |= sectors.summary(events, counts, speeds(fit, settings, REFERENCE_PERIOD)[..., 0], settings)
     if settings.on_storms:
         fit["threshold"] = events["threshold"]
+        if not settings.fitter.uses_total:
+            del fit["n_storms"]  # the weak ones may not have been counted
     return label(fit, found, plan) | {name: ((), values) for name, values in per_site.items()}
 
 

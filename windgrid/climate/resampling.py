@@ -46,7 +46,9 @@ def deviations(draws: NDArray) -> NDArray:
     return np.where(sound, draws - mean, 0) / np.sqrt(np.where(count > 1, count - 1, np.nan))
 
 
-def calibrated(draws: Arrays, fit: Arrays, settings: Settings, neighbours: Neighbours, standing: NDArray) -> Arrays:
+def calibrated(
+    draws: Arrays, fit: Arrays, settings: Settings, neighbours: Neighbours, standing: NDArray
+) -> Arrays:
     """Draws with a pooled slope, stretched to the scatter that the fitted distribution implies.
 
     Resampling shows well how the sites' errors go together. It shows their size badly: a few decades seldom

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from windgrid.events.blocks import Arrays
 from windgrid.events.coverage import Coverage, Tally, merge_tallies, spread
-from windgrid.events.kernels import block_maxima, dense, labelled_maxima
+from windgrid.events.kernels import block_maxima, dense, sector_maxima
 from windgrid.events.rows import Channels, Rows
 
 
@@ -27,19 +27,25 @@ class AnnualMaxima:
 
     def summarise(self, rows: Rows, own: slice) -> Tally:
         rows = {name: values[own] for name, values in rows.items()}
-        speed, labels = rows["speed"], self.channels.labels(rows)
+        speed, channels = rows["speed"], self.channels
         edges = self.coverage.year_edges(rows["seconds"])[1]
-        overall, counts = block_maxima(speed, edges, locate=False)
-        top = np.full((*overall.shape, self.channels.count), -1, speed.dtype)
-        if self.channels.components:
-            for channel in range(1, self.channels.count):
-                top[..., channel] = block_maxima(self.channels.series(rows, labels, channel), edges, False)[0]
-        elif labels is not None:
-            labelled_maxima(dense(speed), dense(labels), edges, top)
-        top[..., 0] = overall
+        top = np.full((edges.size - 1, speed.shape[1], channels.count), -1, speed.dtype)
+        if channels.sectors and not channels.components:
+            counts = np.zeros(top.shape[:2], np.int32)
+            sector_maxima(dense(speed), dense(rows["direction"]), edges, top, counts)
+            # Labels matter to coverage only where some wind had no direction.
+            labels = (
+                channels.labels(rows) if (top[..., 0] > 0).any() or "mean" in rows else np.empty(0, np.int8)
+            )
+            top[..., 0] = top.max(axis=-1)
+        else:
+            labels = channels.labels(rows)
+            top[..., 0], _, counts = block_maxima(speed, edges)
+            for channel in range(1, channels.count):
+                top[..., channel] = block_maxima(channels.series(rows, labels, channel), edges).top
         first, tally = self.coverage.tally(rows, labels, counts)
         if self.directions:
-            where = block_maxima(speed, edges, locate=True)[1]
+            where = block_maxima(speed, edges, locate=True).row
             tally["direction"] = np.take_along_axis(rows["direction"], where, axis=0).astype(float)
         return first, tally | {"top": top}
 

@@ -91,7 +91,9 @@ def source_of(
     if "direction" in needs and not {"direction", "u"} & set(wind.fields):
         raise RecordError("Sectors need directions. Add a 'direction' variable, or give the wind as u and v.")
     if "pressure" in needs and "pressure" not in wind.fields:
-        raise RecordError("separation='pressure' needs a 'pressure' variable in hPa or Pa. Add it, or separate by time.")
+        raise RecordError(
+            "separation='pressure' needs a 'pressure' variable in hPa or Pa. Add it, or separate by time."
+        )
     names = ["speed", "u", "v", "observed", "mean", *sorted(needs)]
     fields = {name: wind.fields[name] for name in names if name in wind.fields}
     if "direction" in needs and "direction" not in fields:

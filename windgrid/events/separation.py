@@ -20,81 +20,99 @@ PROMINENCE_REACH = 96 * HOUR
 BEGUN_EARLIER = -1
 
 
-def peaks(values: NDArray, seconds: NDArray, own: slice, separation: int) -> tuple[NDArray, NDArray]:
-    """Values and rows (site, storm), in order of time and padded with -1, of the peaks in the rows ``own``.
+def peaks(
+    values: NDArray, seconds: NDArray, own: slice, separation: int, floor: float
+) -> tuple[NDArray, NDArray, NDArray]:
+    """Values and rows (site, storm), in order of time and padded with -1, of the peaks in the rows ``own``;
+    and each site's count of values in all the rows.
 
-    A peak is above zero, above everything up to ``separation`` before it, and not below anything up to
+    A peak is above ``floor``, above everything up to ``separation`` before it, and not below anything up to
     ``separation`` after it. Blocks of half that length have at most one candidate each, their maximum, so
     the record is read once and nearly all comparisons are between block maxima.
     """
-    if own.start >= own.stop:
-        return np.empty((values.shape[1], 0), values.dtype), np.empty((values.shape[1], 0), np.int32)
     block = seconds // max(separation // 2, 1)
     edges = np.append(np.flatnonzero(np.diff(block, prepend=block[0] - 1)), seconds.size)
-    top, where = block_maxima(values, edges, locate=True)
-    width = min((seconds[own.stop - 1] - seconds[own.start]) // separation + 1, len(top))
-    found = np.full((values.shape[1], width), -1, values.dtype)
+    top, where, count = block_maxima(values, edges, locate=True)
+    found = np.full(
+        (values.shape[1], min((seconds[-1] - seconds[0]) // separation + 1, len(top))), -1, values.dtype
+    )
     rows = np.full(found.shape, -1, np.int32)
-    first = np.searchsorted(seconds, seconds - separation)
-    stop = np.searchsorted(seconds, seconds + separation, side="right")
     flat, strides = (
         (dense(values.T), (1, len(values))) if by_site(values) else (dense(values), (len(found), 1))
     )
-    most = _peaks(flat.ravel(), strides, edges, top, where, first, stop, own.start, own.stop, found, rows)
-    return found[:, :most], rows[:, :most]
+    limits = (int(own.start), int(own.stop), separation)
+    most = _peaks(flat.ravel(), strides, seconds.copy(), edges, top, where, limits, floor, found, rows)
+    return found[:, :most], rows[:, :most], count[0]
 
 
 @compiled
 def _peaks(
     flat: NDArray,
     strides: tuple[int, int],
+    seconds: NDArray,
     edges: NDArray,
     top: NDArray,
     where: NDArray,
-    first: NDArray,
-    stop: NDArray,
-    own_start: int,
-    own_stop: int,
+    limits: tuple[int, int, int],
+    floor: float,
     found: NDArray,
     rows: NDArray,
 ) -> int:
-    blocks, sites = top.shape
-    count = np.zeros(sites, np.int64)
-    candidates = np.empty(sites + 1, np.int64)
+    (blocks, sites), (own_start, own_stop, separation) = top.shape, limits
+    count, marks = np.zeros(sites, np.int64), np.empty(sites, np.int8)
+    candidates, doubtful = np.empty(sites + 1, np.uint32), np.empty(sites + 1, np.uint32)
+    lowest = top.dtype.type(floor)
     for b in range(blocks):
         if edges[b + 1] <= own_start or edges[b] >= own_stop:
             continue
-        # Most maxima lose to a neighbouring block that lies wholly within reach. Weed those out without branching.
-        before = b - 1 if b and first[edges[b + 1] - 1] <= edges[b - 1] else b
-        after = b + 1 if b + 1 < blocks and stop[edges[b]] >= edges[b + 2] else b
+        # Weed out, without branching, the maxima that lose to a neighbouring block wholly within reach.
+        before = b - 1 if b and seconds[edges[b + 1] - 1] - seconds[edges[b - 1]] <= separation else b
+        after = b + 1 if b + 1 < blocks and seconds[edges[b + 2] - 1] - seconds[edges[b]] <= separation else b
+        here, left, right = top[b], top[before], top[after]
+        for s in range(sites):
+            marks[s] = (here[s] > lowest) & (here[s] >= left[s]) & (here[s] >= right[s])
         n = 0
         for s in range(sites):
             candidates[n] = s
-            n += (top[b, s] > 0) & (top[b, s] >= top[before, s]) & (top[b, s] >= top[after, s])
+            n += marks[s]
+        # Most of the rest beat every block that is even partly within reach, and need no closer look.
+        first, last = b, b
+        while first and seconds[edges[b]] - seconds[edges[first] - 1] <= separation:
+            first -= 1
+        while last + 1 < blocks and seconds[edges[last + 1]] - seconds[edges[b + 1] - 1] <= separation:
+            last += 1
+        marks[:] = own_start <= edges[b] and edges[b + 1] <= own_stop
+        for other in range(first, last + 1):
+            rival = top[other]
+            for s in range(sites if other != b else 0):
+                marks[s] &= here[s] > rival[s]
+        kept = unsure = 0
         for s in candidates[:n]:
-            value, row = top[b, s], where[b, s]
+            candidates[kept], doubtful[unsure] = s, s
+            kept, unsure = kept + marks[s], unsure + 1 - marks[s]
+        for s in doubtful[:unsure]:
+            value, row = here[s], where[b, s]
             stands = own_start <= row < own_stop
-            other = b - 1
-            while stands and other >= 0 and edges[other + 1] > first[row]:
-                if top[other, s] >= value:
-                    stands = where[other, s] < first[row]
-                    i = first[row]
-                    while stands and i < edges[other + 1]:
-                        stands = not flat[i * strides[0] + s * strides[1]] >= value
-                        i += 1
-                other -= 1
-            other = b + 1
-            while stands and other < blocks and edges[other] < stop[row]:
-                if top[other, s] > value:
-                    stands = where[other, s] >= stop[row]
-                    i = stop[row] - 1
-                    while stands and i >= edges[other]:
-                        stands = not flat[i * strides[0] + s * strides[1]] > value
-                        i -= 1
-                other += 1
-            if stands:
-                found[s, count[s]], rows[s, count[s]] = value, row
-                count[s] += 1
+            for other in range(first, last + 1):
+                if (
+                    not stands
+                    or other == b
+                    or top[other, s] < value
+                    or (other > b and top[other, s] == value)
+                ):
+                    continue
+                stands = abs(seconds[where[other, s]] - seconds[row]) > separation
+                # The rival's maximum is out of reach, but some of its rows may not be.
+                i, way = (edges[other + 1] - 1, -1) if other < b else (edges[other], 1)
+                while stands and abs(seconds[i] - seconds[row]) <= separation:
+                    near = flat[i * strides[0] + s * strides[1]]
+                    stands = not (near > value or (near == value and other < b))
+                    i += way
+            candidates[kept] = s
+            kept += stands
+        for s in candidates[:kept]:
+            found[s, count[s]], rows[s, count[s]] = here[s], where[b, s]
+            count[s] += 1
     return count.max() if sites else 0
 
 

@@ -37,6 +37,12 @@ class Storms:
     lull_speed: float = 5.0
     pressure_factor: float = 1.0
     directions: bool = False
+    count_all: bool = True  # if not, ``total`` may leave out the storms below the floor
+
+    @property
+    def _floor(self) -> float:
+        # The margin leaves the exact comparison with the threshold to be made once, in m/s.
+        return self.floor / self.factor * (1 - 1e-6)
 
     @property
     def reach(self) -> int:
@@ -50,17 +56,20 @@ class Storms:
         )
 
     def summarise(self, rows: Rows, own: slice) -> Summary:
+        counts = None
         if isinstance(self.separation, int):
-            labels = self.channels.labels(rows)
+            labels, floor = self.channels.labels(rows), 0.0 if self.count_all else self._floor
             found = [
                 rules.peaks(
-                    self.channels.series(rows, labels, channel), rows["seconds"], own, self.separation
+                    self.channels.series(rows, labels, channel), rows["seconds"], own, self.separation, floor
                 )
                 for channel in range(self.channels.count)
             ]
-            storms = _stacked(found)
+            storms = _stacked([each[:2] for each in found])
             owned = {name: values[own] for name, values in rows.items()}
             labels = None if labels is None else labels[own]
+            if ((complete := found[0][2] == len(rows["speed"])) | (found[0][2] == 0)).all():
+                counts = np.diff(self.coverage.year_edges(owned["seconds"])[1])[:, None] * complete
         else:
             rows, starts = self._stretches(rows, own)
             owned, labels = rows, self.channels.labels(rows)
@@ -77,7 +86,7 @@ class Storms:
             storms["direction"][listed] = rows["direction"][storms["row"][listed], site]
         if rows["index"].size:
             storms["row"] += np.int32(rows["index"][0])
-        return self.coverage.tally(owned, labels), storms
+        return self.coverage.tally(owned, labels, counts), storms
 
     def _stretches(self, rows: Rows, own: slice) -> tuple[Rows, NDArray]:
         """The rows ``own``, and where in them a new storm begins."""
@@ -113,8 +122,7 @@ class Storms:
         if flat.shape[1] > self.keep:
             cut = np.partition(flat, -self.keep, axis=1)[:, -self.keep].copy()
         picks = np.full((len(flat), min(flat.shape[1], self.keep)), -1, np.int32)
-        # The margin leaves the exact comparison with the threshold to be made once, in m/s.
-        picks = picks[:, : _pick(flat, cut, self.floor / self.factor * (1 - 1e-6), picks)]
+        picks = picks[:, : _pick(flat, cut, self._floor, picks)]
         kept = {
             name: _take(storms[name].reshape(flat.shape), picks).reshape(*value.shape[:2], -1)
             for name in LISTS
