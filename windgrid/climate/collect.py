@@ -108,7 +108,8 @@ def _from_records(
     needs = {"direction"} if settings.sectors else {"any direction"} if directions else set()
     if settings.on_storms and settings.separation == "pressure":
         needs.add("pressure")
-    names, labels = [], {}
+    names: list[str] = []
+    labels = {}
     if settings.mechanism:
         names, labels["mechanism"] = mechanism_codes(ds, options["mechanism"], "time")
     wind, source = open_source(ds, variable, settings, needs, for_design=True, **labels)

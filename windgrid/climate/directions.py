@@ -77,7 +77,7 @@ def direction_factors(
     else:
         factor = at_period / fit["return_level"] * (_k(fit, k) if method == "cook" else 1)
     if method == "australian":
-        factor = np.maximum((factor / AUSTRALIAN_STEP).round() * AUSTRALIAN_STEP, AUSTRALIAN_FLOOR).round(2)
+        factor = ((factor / AUSTRALIAN_STEP).round() * AUSTRALIAN_STEP).clip(AUSTRALIAN_FLOOR).round(2)
     factor = factor.transpose("return_period", "sector", ..., missing_dims="ignore")
     factor.attrs = {
         "long_name": "direction factor on the all-direction speed",

@@ -29,7 +29,7 @@ def select_storms(settings: Settings, events: Arrays, threshold: NDArray | None 
         if settings.fitter.uses_threshold:
             value, count, lowest = _between_ties(value, count, lowest, settings.fitter.free_shape)
     width = max(count.max(initial=0), 1)
-    kept = {
+    kept: Arrays = {
         name: events[name][..., :width] for name in ("year", "when", "row", "direction") if name in events
     }
     kept["value"] = np.where(np.arange(width) < count[..., None], value[..., :width], np.nan)

@@ -119,7 +119,8 @@ class Settings:
         plain = {
             name: value.item() if isinstance(value, np.generic) else value for name, value in known.items()
         }
-        return cls(**{"confidence": None} | plain)
+        plain.setdefault("confidence", None)
+        return cls(**plain)
 
 
 def read_settings(

@@ -100,7 +100,7 @@ def fit(
 
 def _numbers(values: ArrayLike) -> np.ndarray:
     try:
-        sample = np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
+        sample: np.ndarray = np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
     except (TypeError, ValueError):
         raise RecordError(
             "The values must be numbers. Convert them, with NaN for the missing ones."

@@ -22,7 +22,7 @@ def covariate_of(ds: xr.Dataset, given: Any, years: NDArray, year: int) -> NDArr
     """The covariate in each year of the record, less its value in the ``year`` that the levels are for."""
     if given is True or (isinstance(given, str) and given in ("year", "time")):
         return (years - year).astype(float)
-    series = ds.get(given) if isinstance(given, str) else given
+    series: Any = ds.get(given) if isinstance(given, str) else given
     if not hasattr(series, "to_series") and not hasattr(series, "items"):
         raise OptionError(
             f"trend={given!r} must be True, or a covariate with one value a year, labelled by year."
@@ -106,7 +106,7 @@ def change(later: xr.Dataset, earlier: xr.Dataset) -> xr.Dataset:
         raise RecordError(
             "The fits must have the same sites and return periods. Select the common ones."
         ) from None
-    found = {}
+    found: dict[str, xr.DataArray] = {}
     for prefix in ("", "sector_"):
         if f"{prefix}lower" not in later or f"{prefix}lower" not in earlier:
             continue
@@ -116,7 +116,7 @@ def change(later: xr.Dataset, earlier: xr.Dataset) -> xr.Dataset:
         )
         found |= {
             f"{prefix}change": a - b,
-            f"{prefix}standard_error": np.hypot(a_error, b_error),
+            f"{prefix}standard_error": (a_error**2 + b_error**2) ** 0.5,
             f"{prefix}lower": a - b - np.hypot(a - a_low, b_high - b),
             f"{prefix}upper": a - b + np.hypot(a_high - a, b - b_low),
         }

@@ -131,7 +131,8 @@ def objects(function: Callable[..., Any], arrays: list[da.Array], label: str) ->
 
 def from_layer(name: str, layer: dict, source: da.Array, chunks: tuple[tuple[int, ...], ...]) -> da.Array:
     """A dask array of objects, from tasks that depend on ``source``."""
-    graph = HighLevelGraph.from_collections(name, layer, dependencies=[source])
+    dependencies: list[Any] = [source]
+    graph = HighLevelGraph.from_collections(name, layer, dependencies)
     return da.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks), object))
 
 

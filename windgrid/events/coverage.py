@@ -67,7 +67,7 @@ class Coverage:
 
     def _seen(self, values: NDArray, seconds: NDArray, edges: NDArray, counts: NDArray | None) -> NDArray:
         if counts is None:
-            counts = block_maxima(values, edges).count
+            counts = block_maxima(values, edges).counts
         whole = max(self.step, DAY)
         full = _observed(dense(np.ones((seconds.size, 1), bool)), seconds.copy(), edges, whole)
         seen = np.where(counts > 0, full, 0).astype(np.int32)

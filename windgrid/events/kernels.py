@@ -68,7 +68,7 @@ class Maxima(NamedTuple):
 
     top: NDArray  # -1 where there is no value
     row: NDArray  # the first that holds it, if asked for
-    count: NDArray  # of values; if rows were asked for, one count for all the blocks
+    counts: NDArray  # of values; if rows were asked for, one count for all the blocks
 
 
 def block_maxima(values: NDArray, edges: NDArray, locate: bool = False) -> Maxima:

@@ -1,5 +1,7 @@
 """Extreme load coefficients by angle of attack."""
 
+from typing import TypeAlias
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -15,7 +17,7 @@ from windgrid.conventions.units import Duration, seconds
 
 ANGLE = "angle_of_attack"
 
-Coefficients = xr.Dataset | pd.DataFrame
+Coefficients: TypeAlias = xr.Dataset | pd.DataFrame
 
 
 def as_coefficients(coefficients: Coefficients) -> xr.Dataset:

@@ -129,7 +129,9 @@ def one_dimensional(
     fields = wind.fields
     if "direction" not in fields and "u" not in fields:
         raise RecordError("Loads need directions. Add a 'direction' variable, or give the wind as u and v.")
-    speed = wind.factor * (fields["speed"] if "speed" in fields else np.hypot(fields["u"], fields["v"]))
+    speed = wind.factor * (
+        fields["speed"] if "speed" in fields else (fields["u"] ** 2 + fields["v"] ** 2) ** 0.5
+    )
     if "direction" in fields:
         direction = fields["direction"].where((fields["direction"] >= 0) & (fields["direction"] <= 360))
     else:
@@ -140,7 +142,7 @@ def one_dimensional(
     share = at_angles(signs * table["mode"] / worst, direction - _orientations(orientation)).clip(0)
     # The speed that would give the same load at the worst angle can be fitted like any other.
     equivalent = (
-        (speed * np.sqrt(share)).where(share.notnull() | ~(speed < LIGHT_WIND), 0 * speed).where(speed >= 0)
+        (speed * share**0.5).where(share.notnull() | ~(speed < LIGHT_WIND), 0 * speed).where(speed >= 0)
     )
     series = xr.Dataset({"speed": equivalent.assign_attrs(wind.attrs, units="m/s")}, attrs=records.attrs)
     series = series.assign(
@@ -168,7 +170,7 @@ def one_dimensional(
     if confidence:
         limits = [signs * pressure * fit[name] ** 2 for name in ("lower", "upper")]
         found |= {"standard_error": 2 * pressure * fit["return_level"] * fit["standard_error"]}
-        found |= {"lower": np.minimum(*limits), "upper": np.maximum(*limits)}
+        found |= {"lower": xr.where(signs > 0, *limits), "upper": xr.where(signs < 0, *limits)}
     result = xr.Dataset(
         {name: load.drop_attrs(deep=False).assign_attrs(units="Pa") for name, load in found.items()}
     )
@@ -305,7 +307,7 @@ def directionality_factor(
         _sector_loads(fit, side * table, angles, period, directions, seed).max("sector") for side in (1, -1)
     ]
     overall = return_levels(fit, return_period)["return_level"].squeeze(drop=True).compute()
-    kd = np.maximum(*either) / (abs(table["mode"]).max(ANGLE) * overall**2)
+    kd = xr.concat(either, "sign").max("sign") / (abs(table["mode"]).max(ANGLE) * overall**2)
     mean, spread = kd.weighted(weights).mean("orientation"), kd.weighted(weights).std("orientation")
     result = xr.Dataset({"kd": kd, "kd_mean": mean, "kd_std": spread, "kd_cov": spread / mean}).drop_attrs()
     result = result.assign_attrs(return_period=return_period, sector_period=period)

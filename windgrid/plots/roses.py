@@ -158,7 +158,7 @@ def _rose_map(
             f"A map has room for {MOST_ROSES} roses, not {lon.size:,}. Thin the sites with isel()."
         )
     values = fit[variable].transpose(*lon.dims, "sector").values.reshape(lon.size, -1)
-    drawn = np.isfinite(values).any(axis=1) & np.isfinite(lon + lat).values.ravel()
+    drawn = np.isfinite(values).any(axis=1) & (lon + lat).notnull().values.ravel()
     if not drawn.any():
         raise RecordError("No site has both a position and a fitted sector, so there is nothing to draw.")
     east, north, values = lon.values.ravel()[drawn], lat.values.ravel()[drawn], values[drawn]

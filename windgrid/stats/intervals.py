@@ -133,7 +133,7 @@ def _table(design: Design, confidence: float, seed: int) -> NDArray:
 
 def _table_with_shape(design: Design, tails: list[float], seed: int) -> NDArray:
     variates = simulated_variates(design, DRAWS_WITH_SHAPE, seed)
-    loc, scale, shape = np.moveaxis([refit(design, growth(variates, true)) for true in SHAPES], 1, 0)
+    loc, scale, shape = np.array([refit(design, growth(variates, true)) for true in SHAPES]).swapaxes(0, 1)
     # For each draw: the true shape, and the fitted loc and scale, at which each shape of the grid is estimated.
     matched = np.full((3, *loc.shape), np.nan)
     for draw in range(DRAWS_WITH_SHAPE):

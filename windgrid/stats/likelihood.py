@@ -73,8 +73,8 @@ def _maximise(
                 damping = max(4 * damping, 1.0)
             descent, longest = 0.0, 0.0
             for k in free:
-                descent += gradient[k] * step[k]
-                longest = max(longest, abs(step[k]) * (2.5 if k == SHAPE else 1.0))
+                descent += float(gradient[k] * step[k])
+                longest = max(longest, abs(float(step[k])) * (2.5 if k == SHAPE else 1.0))
             if damping == 0 and descent < 1e-11:
                 costs[s] = cost
                 for k in range(4):
