@@ -1,5 +1,6 @@
 """Where lazy fits are computed, how far they have come, and how they survive a kill."""
 
+import asyncio
 import json
 import shutil
 import threading
@@ -58,9 +59,18 @@ def _connect(stack: ExitStack, workers: int | None, scheduler: str | None) -> An
         cluster = stack.enter_context(LocalCluster(n_workers=workers, threads_per_worker=1, **private))
         return stack.enter_context(Client(cluster))
     try:
+        # A Client waits for ever at a port that takes the call and then says nothing.
+        asyncio.run(asyncio.wait_for(_greet(scheduler), CONNECT_SECONDS))
         return stack.enter_context(Client(scheduler, timeout=CONNECT_SECONDS))
     except (OSError, ValueError) as error:
-        raise OptionError(f"No dask scheduler answers at {scheduler}: {error}") from error
+        raise OptionError(f"No dask scheduler answers at {scheduler}. {error}".strip()) from error
+
+
+async def _greet(address: str) -> None:
+    from distributed import Security
+    from distributed.comm import connect
+
+    await (await connect(address, **Security().get_connection_args("client"))).close()
 
 
 def _tasks_left(dask_scheduler: Any) -> int:

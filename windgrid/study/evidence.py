@@ -1,7 +1,7 @@
 """What each station's fit rests on: the values that were fitted, the fitted curve, and the coverage."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from windgrid.climate.collect import collect
 from windgrid.climate.extremes import prepare
 from windgrid.climate.logue import collect_blend
+from windgrid.climate.settings import Settings
 from windgrid.conventions.errors import WindgridWarning
 from windgrid.events.blocks import Arrays, Labelled
 from windgrid.stats import ranks
@@ -32,10 +33,33 @@ class Evidence:
     years: NDArray
     coverage: NDArray
     used: NDArray
+    # The year and speed of a maximum that is above all those fitted, but whose year was too thin to count.
+    missed: tuple[int, float] | None
 
 
 def _all_winds(events: Arrays) -> Labelled:
     return {"value": (("event",), events["value"][:, 0]), "coverage": (("year",), events["coverage"][:, 0])}
+
+
+def _events(records: xr.Dataset, variable: str | None, settings: Settings, options: dict) -> xr.Dataset:
+    if settings.method == "logue":
+        found = collect_blend(records, variable, settings)[0]
+    else:
+        found = collect(records, variable, settings, options)
+    events = found.blocks.map(_all_winds).to_dataset().assign_coords(year=found.years)
+    return events.transpose("station", ...).compute()
+
+
+def _missed(
+    records: xr.Dataset, variable: str | None, settings: Settings, events: xr.Dataset
+) -> dict[int, tuple[int, float]]:
+    """By station's place, a record maximum that the coverage rule cost it. A storm can be why a year is thin."""
+    every = _events(records, variable, replace(settings, min_coverage=0.0), {})["value"].fillna(0).values
+    fitted = events["value"].fillna(0).values.max(axis=1)
+    return {
+        int(i): (int(events["year"][every[i].argmax()]), float(every[i].max()))
+        for i in np.flatnonzero((every.max(axis=1) > fitted) & (fitted > 0))
+    }
 
 
 def gather(study: Study, records: xr.Dataset, fit: xr.Dataset) -> tuple[dict[str, Evidence], str]:
@@ -46,15 +70,12 @@ def gather(study: Study, records: xr.Dataset, fit: xr.Dataset) -> tuple[dict[str
     named, options = fit_arguments(study)
     with warnings.catch_warnings(action="ignore", category=WindgridWarning):  # the fit has given them
         records, settings = prepare(records, named["method"], None, None, None, _for_all_winds(options))
-        if settings.method == "logue":
-            found = collect_blend(records, named["variable"], settings)[0]
-        else:
-            found = collect(records, named["variable"], settings, options)
+        events = _events(records, named["variable"], settings, options)
+        missed = {} if settings.on_storms else _missed(records, named["variable"], settings, events)
         curve = fit.wind.return_levels(np.union1d(_CURVE_PERIODS, fit["return_period"]))
-    events = found.blocks.map(_all_winds).to_dataset().transpose("station", ...).compute()
     # A fit keeps no bootstrap draws, so its own limits are known only at its own periods.
     limits = fit.sortby("return_period") if settings.interval == "bootstrap" else curve
-    values, years = events["value"].values.astype(float), np.asarray(found.years)
+    values, years = events["value"].values.astype(float), events["year"].values
     what = "storm peaks" if settings.on_storms else "annual maxima"
     if settings.method == "logue":
         what += " of Logue's blend of gust and mean, in the map's terms"
@@ -78,7 +99,9 @@ def gather(study: Study, records: xr.Dataset, fit: xr.Dataset) -> tuple[dict[str
             variates = ranks.plotted_variates(ranked.size, ranked.size, settings.plotting_position)
         used = coverage > 0 if settings.on_storms else values[i] >= 0
         level, lower, upper = (line[i] for line in lines)
-        evidence[station] = Evidence(variates, ranked, level, lower, upper, years, coverage, used)
+        evidence[station] = Evidence(
+            variates, ranked, level, lower, upper, years, coverage, used, missed.get(i)
+        )
     return evidence, what
 
 

@@ -206,4 +206,7 @@ def _value(value: Any) -> str:
         return f"{{ {_pairs(value, ', ')} }}"
     if isinstance(value, list):
         return f"[{', '.join(map(_value, value))}]"
-    return value.isoformat() if hasattr(value, "isoformat") else json.dumps(value, ensure_ascii=False)
+    if hasattr(value, "isoformat"):
+        return value.isoformat()
+    # TOML's text is JSON's, but that it also forbids a bare delete character.
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import textwrap
 import warnings
 import zlib
 from dataclasses import dataclass
@@ -49,7 +50,6 @@ class Picture:
 def draw_all(study: Study, results: Results) -> dict[str, Picture]:
     """The pictures by name: map, and perhaps standard_error, upper_bound, velocity_pressure, zones, directions."""
     surface, options = results.surfaces["to_map"], study.table("plot") | {"return_period": study.period}
-    check_colours(options)
     notice = study.settings.get("notice")
     pictures = {"map": finish(surface.wind.plot(**options), surface, notice)}
     shared = {key: options[key] for key in ("return_period", "labels") if key in options}
@@ -58,7 +58,8 @@ def draw_all(study: Study, results: Results) -> dict[str, Picture]:
         pictures["standard_error"] = finish(axes, surface, notice)
     for name, derived in results.surfaces.items():
         if name != "to_map":
-            pictures[name] = finish(derived.wind.plot(**shared), surface, notice)
+            interval = options.get("interval") if name == "upper_bound" else None
+            pictures[name] = finish(derived.wind.plot(interval=interval, **shared), surface, notice)
     if results.zones is not None:
         source = results.surfaces[study.table("zones").get("of", "to_map")]
         pictures["zones"] = finish(_zone_map(results.zones, source, study.period), surface, notice)
@@ -118,7 +119,7 @@ def _zone_map(zones: Any, surface: xr.Dataset, period: float) -> Any:
             if part.area > shapely.area(shapes).sum() / 300:
                 x, y = shapely.get_coordinates(shapely.maximum_inscribed_circle(part))[0]
                 axes.text(x, y, f"{value:.4g}", size=8, ha="center", va="center", path_effects=HALO, zorder=6)
-    axes.set_title(f"Design values in {unit_label(layer)}. {describe(layer)}", size=10.5, wrap=True)
+    axes.set_title(f"Design values, {unit_label(layer)}\n{textwrap.fill(describe(layer), 60)}", size=10.5)
     add_credit(axes.figure, surface.attrs)
     return axes
 

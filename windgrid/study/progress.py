@@ -1,9 +1,11 @@
-"""Say how far a study has come, and which of its tables an error belongs to."""
+"""Say how far a study has come, what it warns of, and which of its tables an error belongs to."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
-from windgrid.conventions.errors import WindgridError
+from windgrid.conventions.errors import WindgridError, WindgridWarning
 
 # Called with the name of a step, the work done and the work in all.
 Progress = Callable[[str, int, int], None]
@@ -24,3 +26,20 @@ def step(table: str, progress: Progress = silent) -> Iterator[None]:
             raise
         raise type(error)(f"[{table}] {error}") from error
     progress(table, 1, 1)
+
+
+@contextmanager
+def hearing(listener: Callable[[str], object], *, pass_on: bool) -> Iterator[None]:
+    """Give each of windgrid's warnings to ``listener`` as it comes, whatever the filters say."""
+    with warnings.catch_warnings(action="always", category=WindgridWarning):
+        usual = warnings.showwarning
+
+        def show(message: Any, category: type[Warning], *place: Any) -> None:
+            ours = issubclass(category, WindgridWarning)
+            if ours:
+                listener(str(message))
+            if pass_on or not ours:
+                usual(message, category, *place)
+
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield

@@ -23,7 +23,7 @@ from windgrid.study.pictures import Picture, probe
 from windgrid.study.results import Results
 
 # A longer list of suspect values shows only its highest.
-MOST_SUSPECTS = 200
+MOST_SUSPECTS = 50
 
 _LIBRARIES = ("numpy", "scipy", "numba", "xarray", "pyproj")
 
@@ -51,8 +51,8 @@ def render(study: Study, results: Results, pictures: dict[str, Picture], warned:
             (in_words(s), n) for s, n in zip(*np.unique(fit["status"], return_counts=True), strict=True)
         ],
         "unchecked": results.unchecked,
-        "validation": _validation(results.validation),
-        "regional": _regional(results.regional),
+        "validation": _validation(results.validation, results.prepared.names),
+        "regional": _regional(results.regional, results.prepared.names),
         "zones": _zones(study, results),
         "breaks": None if results.prepared.breaks is None else results.prepared.breaks.to_dict("records"),
         "findings": _findings(results.prepared.findings),
@@ -69,11 +69,9 @@ def render(study: Study, results: Results, pictures: dict[str, Picture], warned:
         loader=jinja2.PackageLoader("windgrid.study"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
     )
     environment.filters["figure"] = figure
-    return environment.get_template("report.html").render(context)
+    return environment.get_template("report.html").render(context).lstrip()
 
 
 def figure(value: Any, form: str = ".1f") -> str:
@@ -117,7 +115,7 @@ def _network(study: Study, results: Results) -> dict[str, Any]:
         row["chart"] = charts.layout(evidence[station], row["return_level"], row["drawn"], study.period)
         rows.append(row)
     return {
-        "stations": sorted(rows, key=lambda row: (row["name"].casefold(), row["station"])),
+        "stations": sorted(rows, key=lambda row: row["name"].casefold()),
         "mapped": len(mapped),
         "rms": _rms(mapped["difference"]),
         "left_out": left_out,
@@ -129,10 +127,14 @@ def _network(study: Study, results: Results) -> dict[str, Any]:
     }
 
 
-def _years(evidence: Evidence) -> dict[str, str]:
+def _years(evidence: Evidence) -> dict[str, Any]:
     used = evidence.years[evidence.used]
     thin = evidence.years[~evidence.used & (evidence.coverage > 0)]
-    return {"span": f"{used.min():g}–{used.max():g}" if used.size else "–", "thin": _runs(thin)}
+    return {
+        "span": f"{used.min():g}–{used.max():g}" if used.size else "–",
+        "thin": _runs(thin),
+        "missed": evidence.missed,
+    }
 
 
 def _runs(years: np.ndarray) -> str:
@@ -149,12 +151,16 @@ def _rms(values: pd.Series) -> float:
     return float(np.sqrt((values**2).mean()))
 
 
-def _validation(table: pd.DataFrame | None) -> dict[str, Any] | None:
+def _by_name(table: pd.DataFrame, names: dict[str, str]) -> list[dict[str, Any]]:
+    return sorted(table.to_dict("records"), key=lambda row: names.get(row["station"], "").casefold())
+
+
+def _validation(table: pd.DataFrame | None, names: dict[str, str]) -> dict[str, Any] | None:
     if table is None:
         return None
     errors, levels = table["predicted"] - table["estimated"], table["estimated"]
     return table.attrs | {
-        "rows": table.assign(error=errors).to_dict("records"),
+        "rows": _by_name(table.assign(error=errors), names),
         "rms": _rms(errors),
         "bias": errors.mean(),
         "flat": _rms((levels.sum() - levels) / (len(levels) - 1) - levels),
@@ -162,14 +168,14 @@ def _validation(table: pd.DataFrame | None) -> dict[str, Any] | None:
     }
 
 
-def _regional(checks: xr.Dataset | None) -> dict[str, Any] | None:
+def _regional(checks: xr.Dataset | None, names: dict[str, str]) -> dict[str, Any] | None:
     if checks is None:
         return None
     by_station = ["station_region", "l_cv", "l_skewness", "l_kurtosis", "discordancy", "discordant"]
     by_region = ["heterogeneity", "heterogeneity_independent", "station_correlation"]
     curves = checks[[*by_region, "curve", "curve_lower", "curve_upper"]].sel(curve_period=50)
     return {
-        "stations": checks[by_station].to_dataframe().reset_index().to_dict("records"),
+        "stations": _by_name(checks[by_station].to_dataframe().reset_index(), names),
         "regions": curves.to_dataframe().reset_index().to_dict("records"),
     }
 

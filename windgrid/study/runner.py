@@ -2,17 +2,15 @@
 
 import os
 import shutil
-import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 
-from windgrid.conventions.errors import ExportError, OptionError, OutputExistsError, WindgridWarning
+from windgrid.conventions.errors import ExportError, OptionError, OutputExistsError
 from windgrid.export.atomic import atomic
 from windgrid.study import cluster
 from windgrid.study.loading import Study
-from windgrid.study.pictures import draw_all
-from windgrid.study.progress import Progress, silent, step
+from windgrid.study.pictures import check_colours, draw_all
+from windgrid.study.progress import Progress, hearing, silent, step
 from windgrid.study.records import prepare, record_paths
 from windgrid.study.report import render
 from windgrid.study.results import Results, check_fit, fit_records, map_arguments, map_fit, zone_arguments
@@ -26,7 +24,7 @@ SOMETIMES = (
 )
 
 # What GIS programs leave beside a file, and would apply to its successor.
-_SIDECARS = {".tif": (".aux.xml", ".ovr"), ".gpkg": ("-wal", "-shm")}
+_SIDECARS = {".tif": (".aux.xml", ".ovr"), ".gpkg": (".aux.xml", "-wal", "-shm")}
 
 
 def run(
@@ -50,9 +48,11 @@ def run(
     check_outputs(out, [*ALWAYS, *SOMETIMES, *extras], overwrite)
     cluster.check_unfinished(out, overwrite, resume)
     check_fit(study)
+    check_colours(study.table("plot"))
     # Every file is looked for now, so that a misspelt name does not show only after the fit.
     record_paths(study), map_arguments(study), zone_arguments(study)
-    with _noting_warnings() as noted:
+    noted: list[str] = []
+    with hearing(noted.append, pass_on=True):
         prepared = prepare(study, progress)
         _spare_inputs(study, out)
         fit = fit_records(study, prepared.records, progress)
@@ -63,7 +63,7 @@ def run(
         with step("plot", progress):
             pictures = draw_all(study, results)
     with step("report", progress):
-        page = render(study, results, pictures, noted)
+        page = render(study, results, pictures, list(dict.fromkeys(noted)))
 
     stale = [*ALWAYS, *SOMETIMES, *extras]
     stale += [name + ending for name in stale for ending in _SIDECARS.get(Path(name).suffix, ())]
@@ -101,28 +101,6 @@ def _spare_inputs(study: Study, out: Path) -> None:
             raise ExportError(
                 f"{out / name} is an input of the study, and would be lost. Give another --out."
             )
-
-
-@contextmanager
-def _noting_warnings() -> Iterator[list[str]]:
-    """Gather windgrid's warnings for the report, whatever the filters say, and pass each on once."""
-    noted: list[str] = []
-    try:
-        with warnings.catch_warnings():
-            show = warnings.showwarning
-
-            def note(message: Warning | str, category: type[Warning], *place: object) -> None:
-                if not issubclass(category, WindgridWarning):
-                    show(message, category, *place)  # type: ignore[arg-type]
-                elif str(message) not in noted:
-                    noted.append(str(message))
-
-            warnings.simplefilter("always", WindgridWarning)
-            warnings.showwarning = note  # type: ignore[assignment]
-            yield noted
-    finally:
-        for message in noted:
-            warnings.warn(message, WindgridWarning, stacklevel=4)
 
 
 def _export(study: Study, results: Results, folder: Path) -> None:

@@ -1,7 +1,6 @@
 """What the command line shows: progress bars, warnings, errors and tables."""
 
 import re
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,10 +14,10 @@ from rich import progress as bars
 from rich.console import Console
 from rich.table import Table
 
-from windgrid.conventions.errors import WindgridError, WindgridWarning
+from windgrid.conventions.errors import WindgridError
 from windgrid.conventions.provenance import read_log
 from windgrid.conventions.status import describe
-from windgrid.study.progress import Progress
+from windgrid.study.progress import Progress, hearing
 
 if TYPE_CHECKING:
     from windgrid.study.records import Prepared
@@ -67,17 +66,7 @@ def working(hint: str = "") -> Iterator[Progress]:
             once(f"{step} {20 * done // total * 5}%" if total > 1 else step)
 
     try:
-        with display, warnings.catch_warnings():
-            others = warnings.showwarning
-
-            def show(message: Any, category: type[Warning], *place: Any) -> None:
-                if issubclass(category, WindgridWarning):
-                    once(f"Warning: {message}", "yellow")
-                else:
-                    others(message, category, *place)
-
-            warnings.simplefilter("always", WindgridWarning)
-            warnings.showwarning = show  # type: ignore[assignment]
+        with display, hearing(lambda message: once(f"Warning: {message}", "yellow"), pass_on=False):
             yield progress
     except (WindgridError, OSError, MemoryError) as error:
         message = re.sub(r"\b(overwrite|resume)=True", r"--\1", str(error) or "Out of memory.")

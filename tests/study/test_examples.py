@@ -1,0 +1,121 @@
+"""The studies and scripts in examples/, on the real records."""
+
+import hashlib
+import html
+import re
+import runpy
+import sys
+import tomllib
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from PIL import Image
+
+from windgrid.study.runner import ALWAYS
+
+
+def stations_of(out):
+    return (
+        pd.read_csv(out / "stations.csv", dtype={"station": str})
+        .query("return_period == 50")
+        .set_index("station")
+    )
+
+
+def test_logues_study_gives_table_iv(logue, published):
+    assert set(ALWAYS) <= {path.name for path in logue.iterdir()}
+    assert {"isotachs", "bands", "stations"} <= set(gpd.list_layers(logue / "map.gpkg").name)
+    table = stations_of(logue)
+    assert list(table) == [
+        "name",
+        "lon",
+        "lat",
+        "return_period",
+        "estimated",
+        "standard_error",
+        "drawn",
+        "difference",
+    ]
+    errors = (table.estimated - published("logue_table4").set_index("station").estimated).dropna()
+    long = xr.load_dataset(logue / "fit.nc").n_years.to_series() >= 30
+    assert (len(errors), long.sum()) == (15, 11)
+    assert np.sqrt((errors[long] ** 2).mean()) < 0.10
+    assert np.sqrt((errors**2).mean()) < 0.20
+
+
+def test_logues_report_holds_the_study_and_its_checks(logue, data, examples):
+    page = (logue / "report.html").read_text(encoding="utf-8")
+    assert hashlib.sha256((data / "ireland/daily/dly518.csv").read_bytes()).hexdigest() in page
+    study = tomllib.loads((examples / "ireland/logue-1989.toml").read_text(encoding="utf-8"))
+    printed = tomllib.loads(html.unescape(re.search(r'(?s)<pre id="study">(.*?)</pre>', page)[1]))
+    assert printed | {"notes": study["notes"]} == study | {"standardise": [study["standardise"]]}
+    assert page.count("<svg") == 15
+    assert "<td>11.6</td>" in page  # the rise that the study's notes quote
+    assert "Copyright Met Éireann" in page
+    assert str(data.parent) not in page
+
+
+def check_not_official(out):
+    assert 'class="notice">An example of windgrid. Not an official map' in (out / "report.html").read_text(
+        "utf-8"
+    )
+    assert "Not an official map" in xr.load_dataset(out / "map.nc").attrs["credit"]
+    pictures = list(out.glob("*.png"))
+    assert len(pictures) == 3
+    for path in pictures:
+        with Image.open(path) as picture:
+            assert "Not an official map" in picture.text["Copyright"]
+            red, green, _ = np.asarray(picture.convert("RGB"), dtype=int)[:50].T
+        assert (red - green > 100).sum() > 500  # the heading
+
+
+def test_present_day_ireland_stays_near_logue(windgrid, examples, data, published, tmp_path):
+    windgrid("run", examples / "ireland/present.toml", "--data", data / "ireland/daily", "--out", tmp_path)
+    table = stations_of(tmp_path)
+    assert len(table) == 28
+    # With the changes of instrument untreated, or taken to their latest state, the map falls far below his.
+    errors = (table.drawn - published("logue_table4").set_index("station").drawn).dropna()
+    assert np.sqrt((errors**2).mean()) < 1.0
+    assert "rejected by the study, 1995-10-24" in xr.load_dataset(tmp_path / "fit.nc").attrs["log"]
+    check_not_official(tmp_path)
+
+
+def test_the_dutch_map_is_of_the_land_and_highest_on_the_coast(windgrid, examples, data, tmp_path):
+    windgrid("run", examples / "netherlands/study.toml", "--data", data / "netherlands", "--out", tmp_path)
+    table = stations_of(tmp_path)
+    assert len(table) == 42
+    assert not {"209", "285", "312", "313"} & set(table.index)
+    assert (
+        table.drawn["235"] > table.drawn["260"] + 1 > table.drawn["380"] + 2
+    )  # De Kooy, De Bilt, Maastricht
+    assert table.estimated["315"] < 28  # its false gust of 64 m/s left no mark
+    check_not_official(tmp_path)
+
+
+@pytest.mark.filterwarnings("ignore::windgrid.WindgridWarning")
+@pytest.mark.parametrize(
+    ("script", "folder", "sites", "roses"),
+    [
+        ("directions_ireland.py", "ireland/hourly", 3, 7),
+        ("directions_horns_rev.py", "grids/era5_horns_rev", 4, 3),
+    ],
+)
+def test_direction_factors_peak_in_the_west(
+    examples, data, tmp_path, monkeypatch, capsys, script, folder, sites, roses
+):
+    monkeypatch.setattr(sys, "argv", [script, str(data / folder), "--out", str(tmp_path)])
+    runpy.run_path(str(examples / script))
+    rows = (
+        capsys.readouterr()
+        .out.partition("Direction factors: cook")[2]
+        .partition("sector")[2]
+        .splitlines()[1:13]
+    )
+    table = np.array([row.split() for row in rows], dtype=float)
+    assert table.shape == (12, 1 + sites)
+    assert set(table[table[:, 1:].argmax(axis=0), 0]) <= {210, 240, 270, 300}
+    assert set(table[table[:, 1:].argmin(axis=0), 0]) <= {0, 30, 60, 90}
+    assert len(list(tmp_path.glob("*.png"))) == roses
