@@ -138,3 +138,10 @@ def test_the_false_dutch_gust(data):
     ds.speed.attrs["units"] = ds.gust.attrs["units"] = "0.1 m/s"
     rejected = ds.wind.quality().query("severity == 'reject'")
     assert rejected[["station", "time", "value"]].values.tolist() == [["315", pd.Timestamp("2013-02-05"), 64]]
+
+
+@pytest.mark.parametrize(("speed", "gust"), [(3, 50), (30, 48)])
+def test_a_downburst_out_of_light_winds_is_suspect_and_kept(hourly, speed, gust):
+    hourly.speed[93:96], hourly.gust[93:96] = [2, speed, 2], [3, gust, 3]
+    assert set(hourly.wind.quality().severity) == {"suspect"}
+    xr.testing.assert_equal(hourly.wind.clean(), hourly)

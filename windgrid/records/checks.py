@@ -21,6 +21,9 @@ SPIKE = {"speed": ((10.0, 2.0), (20.0, 3.0)), "gust": ((20.0, 2.0), (40.0, 3.0))
 # m/s above the gust that the mean would usually bring, and the multiple of it: (suspect, reject).
 GUST_EXCESS = ((12.0, 1.6), (40.0, 3.0))
 
+# Downbursts bring gusts of this strength (m/s) out of a calm, so no weaker one is rejected for its suddenness.
+DOWNBURST = 55.0
+
 # Rounding to whole m/s can put a gust this far below its mean.
 ROUNDING = 1.0
 
@@ -42,12 +45,17 @@ def impossible(name: str, values: NDArray) -> Iterator[Found]:
     yield Found(name, "impossible", index, True, f"outside 0 to {limit:g}")
 
 
-def spikes(name: str, values: NDArray, seconds: NDArray) -> Iterator[Found]:
-    """A value far above the reports before and after it, both within three hours."""
+def spikes(name: str, values: NDArray, seconds: NDArray, gust: NDArray | None = None) -> Iterator[Found]:
+    """A value far above the reports before and after it, both within three hours.
+
+    It may be a downburst if the report's ``gust`` is of that strength, and no lower than the value.
+    """
     index = np.flatnonzero(~np.isnan(values))
     x, close = values[index], np.diff(seconds[index]) <= 3 * HOUR
     beside = np.where(close[:-1] & close[1:], np.maximum(x[:-2], x[2:]), np.nan)
     suspect, reject = _exceeds(x[1:-1], beside, SPIKE[name])
+    if gust is not None:
+        reject &= ~((gust >= values) & (gust <= DOWNBURST))[index[1:-1]]
     details = [f"at most {value:.1f} m/s just before and after" for value in beside[suspect]]
     yield Found(name, "spike", index[1:-1][suspect], reject[suspect], details)
 
@@ -103,7 +111,8 @@ def gusts_against_means(speed: NDArray, gust: NDArray) -> Iterator[Found]:
     suspect, reject = _exceeds(gust, usual * speed, GUST_EXCESS)
     details = [f"the mean is {value:.1f} m/s" for value in speed[suspect]]
     # Beside a mean of zero, it is the mean that is more likely to be false.
-    yield Found("gust", "gust_factor", np.flatnonzero(suspect), (reject & (speed > 0))[suspect], details)
+    reject &= (speed > 0) & (gust > DOWNBURST)
+    yield Found("gust", "gust_factor", np.flatnonzero(suspect), reject[suspect], details)
 
 
 def _exceeds(values: NDArray, expected: NDArray, limits: tuple[tuple[float, float], ...]) -> list[NDArray]:

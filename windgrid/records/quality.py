@@ -54,9 +54,10 @@ def _run_checks(net: Network, radius: float) -> Iterator[tuple[int, Found]]:
     for i in range(len(net.ids)):
         for name in values:
             yield from record(i, checks.impossible(name, values[name][i]))
+        gust = values["gust"][i] if "gust" in values else None
         for name in speeds:
             yield from record(i, checks.runs(name, values[name][i], seconds))
-            yield from record(i, checks.spikes(name, values[name][i], seconds))
+            yield from record(i, checks.spikes(name, values[name][i], seconds, gust))
         if len(speeds) == 2:
             yield from record(i, checks.gusts_against_means(values["speed"][i], values["gust"][i]))
     for name in speeds:
