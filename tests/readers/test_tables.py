@@ -348,3 +348,63 @@ def test_a_network_past_the_limit_is_refused_before_it_is_built(read, monkeypatc
     monkeypatch.setattr(axis, "MAX_CELLS", 1000)
     with pytest.raises(LimitError, match="limit of 1,000"):
         read("date,gust\n2000-01-01,5\n2020-01-02,6")
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "time (Europe/Berlin),speed\n2020-01-01 13:00,1\n2020-07-01 14:00,2\n",
+        "time,speed,timezone\n2020-01-01 13:00,1,Europe/Berlin\n2020-07-01 08:00,2,America/New_York\n",
+        "time,utc_offset,speed\n2020-01-01 13:00,1,1\n2020-07-01 07:00,-05:00,2\n",
+    ],
+)
+def test_a_zone_in_the_heading_or_in_a_column_is_applied(read, table):
+    found = read(table).dropna("time").indexes["time"]
+    assert list(found) == [pd.Timestamp("2020-01-01 12:00"), pd.Timestamp("2020-07-01 12:00")]
+
+
+def test_a_column_of_abbreviated_zones_needs_timezone(read):
+    table = "time,speed,tz\n2020-01-01 07:00,1,EST\n2020-01-01 08:00,2,EST\n"
+    with pytest.raises(ReadError, match=r"'EST'.*timezone="):
+        read(table)
+    assert read(table, timezone="-05:00").indexes["time"][0].hour == 12
+
+
+@pytest.mark.parametrize(
+    ("heading", "written"), [("direction (rad)", [np.pi / 2, np.pi]), ("dir (tens of degrees)", [9, 18])]
+)
+def test_directions_in_other_units_become_degrees(read, heading, written):
+    found = read(daily(speed=[5, 6], **{heading: written}))
+    np.testing.assert_allclose(found.direction[0], [90, 180], rtol=1e-6)
+
+
+def test_directions_that_never_pass_36_are_not_taken_for_degrees(read):
+    table = daily(speed=np.full(108, 5), direction=np.arange(108) % 36 + 1)
+    with pytest.raises(UnitError, match="tens of degrees"):
+        read(table)
+    assert read(table.rename(columns={"direction": "direction (deg)"})).direction.max() == 36
+
+
+def test_units_that_overrule_a_column_of_units_are_warned_of(read):
+    with pytest.warns(wg.WindgridWarning, match="against its column of units"):
+        read(daily(speed=[10, 20], unit=["kt", "m/s"]))
+
+
+def test_a_row_of_units_may_leave_the_time_blank(read):
+    found = read("time,speed\n,km/h\n2020-01-01,36\n2020-01-02,72\n", units=None)
+    np.testing.assert_allclose(found.speed[0], [10, 20])
+
+
+def test_99_in_tenths_is_a_code_and_one_code_does_not_vouch_for_another(read):
+    np.testing.assert_allclose(read(daily(speed=[100, 990]), units="0.1 m/s").speed[0], [10, NAN])
+    with pytest.warns(wg.WindgridWarning, match="99 kept as a wind, but"):
+        read(daily(speed=[10, 99, 99.9]), units="kt")
+
+
+def test_annual_maxima_may_carry_the_days_on_which_they_fell(read):
+    days = ["2000-12-03", "2001-01-28", "2002-10-27", "2004-03-20", "2005-01-08", "2006-12-31"]
+    gusts = [31.0, 27, 35, 29, 33, 30]
+    table = pd.DataFrame({"station": [*"AAAAAAB"], "date": [*days, days[0]], "gust": [*gusts, 25]})
+    found = read(table).sel(station="A")
+    assert found.gust.dropna("year").year.values.tolist() == [2000, 2001, 2002, 2004, 2005, 2006]
+    np.testing.assert_allclose(found.wind.extremes().return_level.squeeze(), wg.fit(gusts).return_level[0])

@@ -16,7 +16,7 @@ from windgrid.readers.publishers.shared import Values, last_site, per_station, w
 from windgrid.readers.series import HEIGHT, WINDS, NoWindError, Request, Series, UnrecognisedError
 from windgrid.readers.sites import loose, metres
 from windgrid.readers.sources import Source
-from windgrid.readers.table_times import TableTimes, time_columns
+from windgrid.readers.table_times import TableTimes, time_columns, zone_columns
 
 LAYOUTS = ("long", "wide")
 
@@ -26,7 +26,7 @@ _POINTS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw"
 _DIRECTIONS = {point: 22.5 * i or 360.0 for i, point in enumerate(_POINTS.split())}
 _DIRECTIONS |= dict.fromkeys(("vrb", "var", "variable", "calm", "c"), np.nan)
 _NO_DIRECTION = (990, 999, 9999, -99, -999, -9999)
-_CODES = (99, 99.9, 99.99, 999, 999.9, 9999, 9999.9)
+_CODES = (99, 99.9, 99.99, 990, 999, 999.9, 9999, 9999.9)
 # A run of nines that would be a wind above this (m/s) is a code however seldom it comes.
 _SURELY_A_CODE = 90.0
 
@@ -46,7 +46,8 @@ def _find_header(source: Source, request: Request) -> Header | None:
         if header.line >= limit:
             break
         columns = time_columns(header, request)
-        if not columns or (found and found.line == header.line):
+        # A row of units, such as ",kt" or "hhmm,m/s", can pass for a header of its own.
+        if not columns or (found and header.line <= found.line + _is_unit_row(found)):
             continue
         below = range(header.line + 1, len(source.head))
         for number in [n for n in below if source.head[n].strip(' \t,;|"')][:20]:
@@ -63,6 +64,12 @@ def _is_row(cells: list[str], header: Header, time_column: int) -> bool:
     if header.delimiter == SPACES:
         return len(cells) - len(header.names) in (0, 1)
     return len(cells) >= len(header.names) or sum(bool(re.search(r"\d", cell)) for cell in cells) > 1
+
+
+def _is_unit_row(header: Header) -> bool:
+    """Whether the line under ``header`` holds units, and no heading of a wind."""
+    below = "".join(header.source.head[header.line + 1 : header.line + 2])
+    return bool(_with_unit_row(header)[1]) and not {*map(guess, split(below, header.delimiter))} & {*WINDS}
 
 
 def _with_unit_row(header: Header) -> tuple[Header, int]:
@@ -100,11 +107,12 @@ def read(source: Source, layout: str | None, request: Request) -> list[Series]:
     header, skip = _with_unit_row(header)
     when = time_columns(header, request)
     columns = _columns(header, when, request)
-    others = [i for i, name in enumerate(header.names) if name and i not in when]
+    timing = [*when, *zone_columns(header)]
+    others = [i for i, name in enumerate(header.names) if name and i not in timing]
     listed = any(loose(name_and_unit(header.names[i])[0]) in request.known_stations for i in others)
     plain = not columns.keys() & {*WINDS, "station"}
     if layout == "wide" or (layout is None and plain and (listed or request.variable)):
-        return list(_wide(Table(header, [*when, *others], request.notes, skip), when, others, request))
+        return list(_wide(Table(header, [*timing, *others], request.notes, skip), when, others, request))
     if not columns.keys() & WINDS:
         raise UnrecognisedError(
             f"{source.label} has no column that is known to hold wind, among "
@@ -112,7 +120,9 @@ def read(source: Source, layout: str | None, request: Request) -> list[Series]:
             "it with columns={'gust': ...} or columns={'speed': ...}. If each column is a station, give "
             "variable='gust' or variable='speed'."
         )
-    return list(_long(Table(header, [*when, *columns.values()], request.notes, skip), when, columns, request))
+    return list(
+        _long(Table(header, [*timing, *columns.values()], request.notes, skip), when, columns, request)
+    )
 
 
 def _columns(header: Header, when: list[int], request: Request) -> dict[str, int]:
@@ -171,7 +181,7 @@ def _speeds(raw: NDArray, factor: NDArray | float, station: str, name: str, requ
     for code in _CODES:
         rows = raw == code
         if count := rows.sum():
-            near = raw[(np.abs(raw - code) < 0.15 * code) & ~rows]
+            near = raw[(np.abs(raw - code) < 0.15 * code) & ~np.isin(raw, _CODES)]
             rivals = np.unique(near, return_counts=True)[1].max(initial=0)
             if speeds[rows].min() > _SURELY_A_CODE or count > 5 * rivals + 2:
                 request.notes.add(
@@ -183,6 +193,24 @@ def _speeds(raw: NDArray, factor: NDArray | float, station: str, name: str, requ
                     f"{code:g} kept as a wind, but it may be a missing-value code", station, name, count, True
                 )
     return speeds
+
+
+def _directions(table: Table, column: int, request: Request) -> NDArray:
+    """A column in degrees, whether its heading says radians, tens of degrees or nothing."""
+    heading = table.header.names[column]
+    values = table.numbers(column, _NO_DIRECTION, _DIRECTIONS)
+    if re.search(r"(?i)\brad(ians?)?\b", heading):
+        return np.where(np.abs(values) < 6.3, np.degrees(values) % 360, np.degrees(values))
+    if re.search(r"(?i)\b(10'?s|tens|deca)", heading):
+        return values * 10
+    # 99 is the code for a variable wind where directions are in tens.
+    known = values[~np.isnan(values) & (values != 99)]
+    if known.size >= 100 and known.min() < known.max() <= 36 and "deg" not in heading.lower():
+        raise UnitError(
+            f"{table.label} has no direction above {known.max():g} under {heading!r}, so they are hardly "
+            "degrees. Add '(tens of degrees)' or '(rad)' to the heading, or '(deg)' if they are."
+        )
+    return values
 
 
 def _are_maxima(heading: str, name: str, period: str | None) -> bool:
@@ -211,7 +239,7 @@ def _long(table: Table, when: list[int], columns: dict[str, int], request: Reque
     factors: dict[str, NDArray] = {}
     for name in (name for name in VARIABLES if name in columns):
         if name == "direction":
-            raw[name] = table.numbers(columns[name], _NO_DIRECTION, _DIRECTIONS)
+            raw[name] = _directions(table, columns[name], request)
         elif name == "pressure":
             raw[name] = table.numbers(columns[name]) * _factor(table, columns[name], name, request, "hPa")
         else:
@@ -234,7 +262,9 @@ def _long(table: Table, when: list[int], columns: dict[str, int], request: Reque
         else pa.repeat(table.header.source.stem, windy.size)
     )
     heights = places.pop("height", None)
-    for series, rows in per_station(whole, ids, table.where):
+    stations = list(per_station(whole, ids, table.where))
+    clock.find_dated_maxima([rows for _, rows in stations])
+    for series, rows in stations:
         for name, factor in factors.items():
             series.values[name] = _speeds(series.values[name], factor[rows], series.station, name, request)
         series.time, series.period = clock.of(rows, series.station)
@@ -269,16 +299,23 @@ def _row_factors(table: Table, columns: dict[str, int], name: str, raw: NDArray,
     """The factor to m/s of each row, which differs only if the table has a column of units."""
     if np.isnan(raw).all():
         return np.ones(raw.size)
-    if "units" not in columns or name in request.units or name_and_unit(table.header.names[columns[name]])[1]:
+    if "units" not in columns or name_and_unit(table.header.names[columns[name]])[1]:
         return np.broadcast_to(_factor(table, columns[name], name, request), raw.shape)
-    factors = np.ones(raw.size)
+    factors = np.full(raw.size, np.nan)
     for unit, rows in groups(table.text(columns["units"])):
         if (used := rows[~np.isnan(raw[rows])]).size:
             try:
-                factors[rows] = speed_factor(unit)
+                factors[used] = speed_factor(unit)
             except UnitError as error:
-                raise UnitError(f"{table.where(used[0])}: {error}") from None
-    return factors
+                if name not in request.units:
+                    raise UnitError(f"{table.where(used[0])}: {error}") from None
+    if name not in request.units:
+        return factors
+    given = request.units[name]
+    against = ~np.isnan(factors) & ~np.isclose(factors, speed_factor(given))
+    what = f"row of {table.label} read in {given}, as units= says, against its column of units"
+    request.notes.add(what, variable=name, count=against.sum(), look=True)
+    return np.full(raw.size, speed_factor(given))
 
 
 def _wide(table: Table, when: list[int], stations: list[int], request: Request) -> Iterator[Series]:

@@ -24,6 +24,7 @@ _HEADINGS = {
     "month": r"month|mo|mon|monat|maand",
     "day": r"day|dy|tag|dag",
     "hour": r"hour(ending)?(utc)?|hh|hr|stunde|uur",
+    "zone": r"time?zone|tz|utcoffset",
     "minute": r"minute",
     "second": r"second",
     "station": r"(stations?|stn|site)(id|no|nr|number|code)?|id|stid|wmo(id)?|icao",

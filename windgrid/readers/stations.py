@@ -18,7 +18,7 @@ from windgrid.readers.merge import by_station, merge
 from windgrid.readers.series import WINDS, NoWindError, Request, Series, UnrecognisedError, screen
 from windgrid.readers.sites import loose, note_names, read_sites, with_sites
 from windgrid.readers.sources import Paths, Source, find_files, open_sources
-from windgrid.readers.times import check_zone
+from windgrid.readers.times import is_zone
 
 _SPEEDS = (*WINDS, "speed_std")
 
@@ -179,8 +179,10 @@ def _check_options(request: Request, format: str | None, encoding: str | None) -
     ):
         if value is not None:
             check_choice(name, value, choices)
-    if request.timezone is not None:
-        check_zone(request.timezone)
+    if request.timezone is not None and not is_zone(request.timezone):
+        raise OptionError(
+            f"timezone={request.timezone!r} is not known. Write it like 'Europe/Dublin' or '+01:00'."
+        )
     try:
         codecs.lookup(encoding or "utf-8")
     except LookupError:

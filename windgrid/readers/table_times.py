@@ -11,14 +11,16 @@ from numpy.typing import NDArray
 from windgrid.conventions.errors import ReadError
 from windgrid.readers import times
 from windgrid.readers.axis import distinct, usual_step
-from windgrid.readers.delimited import Header, Table, by_value
+from windgrid.readers.delimited import Header, Table, by_value, groups
 from windgrid.readers.headings import TIME_PARTS, guess, named
 from windgrid.readers.publishers.shared import numbered_times
 from windgrid.readers.series import DAY, HOUR, MINUTE, Request
 
 Period = Literal["D", "M", "Y"] | None
 
-_ZONES = "local|lst|ces?t|mes?z|bst|ist|ees?t|[ecmp][sd]t|a[ecw][sd]t|nz[sd]t|jst"
+_ZONES = "local|lst|ces?t|mes?z|bst|ist|ees?t|[ecmp][sd]t|a[ecwk][sd]t|nz[sd]t|[jkh]st|sast|hkt|sgt|msk"
+_VAGUE_ZONE = rf"(?i)(?<![a-z])({_ZONES})(?![a-z])"
+_NAMED_ZONE = r"(Africa|America|Antarctica|Asia|Atlantic|Australia|Europe|Indian|Pacific|US)(/[\w-]+)+"
 
 
 def time_columns(header: Header, request: Request) -> list[int]:
@@ -45,6 +47,11 @@ def time_columns(header: Header, request: Request) -> list[int]:
         below = "".join(header.source.head[header.line + 1 : header.line + 2])
         return [0] if re.match(r'"?\d{4}-\d\d-\d\d', below) else []
     return parts or [found[part] for part in ("day", "month") if part in found][:1]
+
+
+def zone_columns(header: Header) -> list[int]:
+    """The columns that state each row's time zone."""
+    return [position for position, name in enumerate(header.names) if guess(name) == "zone"]
 
 
 def _all_match(cells: pa.Array, pattern: str) -> bool:
@@ -139,19 +146,53 @@ class TableTimes:
         unzoned = needed & np.isnan(self.offset) & ~np.isnat(self.time)
         if found := re.search(r"(?i)(utc|gmt) ?([+-]\d\d?(:?\d\d)?)", headings):
             return found[2]
-        if not _midnights(self.time[unzoned]) and (
-            found := re.search(rf"(?i)(?<![a-z])({_ZONES})(?![a-z])", headings)
-        ):
-            raise ReadError(
-                f"{self.table.label} has times in {found[0]!r}, which does not fix their offset from UTC. "
-                "Give "
-                "timezone=, such as 'Europe/Berlin' or '+01:00'."
-            )
+        if not _midnights(self.time[unzoned]):
+            if found := re.search(_NAMED_ZONE, headings):
+                return self._known(found[0])
+            if found := re.search(_VAGUE_ZONE, headings):
+                return self._known(found[0])
+            if (zones := zone_columns(self.table.header)) and not re.search("(?i)utc|gmt", headings):
+                return self._zone_of_rows(self.table.text(zones[0]), unzoned)
         if unzoned.any() and (np.nan_to_num(self.offset) != 0).any():
             raise ReadError(
                 f"{self.table.where(unzoned.argmax())}: this time has no zone, but others do. Give timezone=."
             )
         return "UTC"
+
+    def _known(self, zone: str) -> str:
+        """``zone``, if it is an offset or a place. An abbreviation can stand for several zones or seasons."""
+        if np.isnan(times.zone_offset(zone)) and not (
+            re.fullmatch(_NAMED_ZONE, zone) and times.is_zone(zone)
+        ):
+            raise ReadError(
+                f"{self.table.label} has times in {zone!r}, which does not fix their offset from UTC. Give "
+                "timezone=, such as 'Europe/Berlin' or '+01:00'."
+            )
+        return zone
+
+    def _zone_of_rows(self, cells: pa.Array, unzoned: NDArray[np.bool_]) -> str:
+        """Give each row the offset that a column of zones states for it."""
+        for zone, rows in groups(cells):
+            if (rows := rows[unzoned[rows]]).size:
+                zone = self._known(re.sub(r"^(?=\d)", "+", zone))
+                utc = times.to_utc(self.time[rows], zone, self.request, "")
+                self.offset[rows] = (self.time[rows] - utc).astype(np.int64)
+        return "UTC"
+
+    def find_dated_maxima(self, stations: list[NDArray[np.intp]]) -> None:
+        """Take the table as annual maxima if the rows of its ``stations`` fall one to a year, in most years."""
+        if self.annual or any(rows.size > times.LAST_YEAR - times.FIRST_YEAR for rows in stations):
+            return
+        dates = [distinct(self.time[rows][~np.isnat(self.time[rows])]) for rows in stations]
+        gaps = [np.diff(own.astype("datetime64[Y]")).astype(int) for own in dates]
+        longest = max(gaps, key=len, default=np.array([]))
+        if longest.size >= 4 and np.mean(longest == 1) >= 0.75 and all(own.all() for own in gaps):
+            if all(_period(own) == "Y" for own in dates) and _midnights(self.time):
+                return  # stamps such as 1 January stand for their year anyway
+            self.annual, self.time = True, self.time.astype("datetime64[Y]").astype("datetime64[s]")
+            self.request.notes.add(
+                f"{self.table.label} has one row a year, taken as annual maxima", look=True
+            )
 
     def of(self, rows: NDArray[np.intp], station: str) -> tuple[times.Times, Period]:
         """One station's rows in UTC, and the calendar period that each covers if it is a day or more."""

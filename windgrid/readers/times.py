@@ -263,15 +263,14 @@ def parse(cells: pa.Array, needed: NDArray[np.bool_], request: Request, where: W
     return Stamps(time, offset)
 
 
-def check_zone(zone: str) -> None:
-    """Raise unless ``zone`` is an offset or the name of a time zone."""
+def is_zone(zone: str) -> bool:
+    """Whether ``zone`` is an offset or the name of a time zone."""
     try:
         if np.isnan(zone_offset(zone)):
             pd.Timestamp(2000, 1, 1).tz_localize(zone)
-    except (KeyError, ValueError, TypeError, AttributeError, IndexError, OSError) as error:
-        raise OptionError(
-            f"timezone={zone!r} is not known. Write it like 'Europe/Dublin' or '+01:00'."
-        ) from error
+    except (KeyError, ValueError, TypeError, AttributeError, IndexError, OSError):
+        return False
+    return True
 
 
 def to_utc(time: Times, zone: str, request: Request, station: str) -> Times:
