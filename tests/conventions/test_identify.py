@@ -8,7 +8,7 @@ import xarray as xr
 import windgrid as wg
 from windgrid import WindgridError, WindgridWarning
 from windgrid.conventions.compass import direction_of
-from windgrid.conventions.identify import identify, tidy
+from windgrid.conventions.identify import as_dataset, identify, tidy
 from windgrid.conventions.seasons import season_months, select_season
 
 HOURS = pd.date_range("2001-01-01", periods=6, freq="h")
@@ -249,3 +249,39 @@ def test_a_westerly_on_a_rotated_grid_is_fitted_and_exported_in_the_west(tmp_pat
     np.testing.assert_array_equal(np.isnan(west), np.isnan(bands["return_level_50y"]))
     np.testing.assert_allclose(west[np.isfinite(west)], expected, rtol=1e-5)
     assert np.isnan(bands["sector_return_level_50y_300deg"]).all()
+
+
+@pytest.mark.parametrize(
+    ("names", "quantity"),
+    [
+        (["10m_u_component_of_wind", "10m_v_component_of_wind"], "speed"),
+        (["UGRD_10maboveground", "VGRD_10maboveground"], "speed"),
+        (["instantaneous_10m_wind_gust"], "gust"),
+        (["wind_gusts_10m"], "gust"),
+    ],
+)
+def test_long_names_of_cloud_copies_and_wgrib2(names, quantity):
+    wind = identify(xr.Dataset({name: ("x", [3.0], {"units": "m/s"}) for name in names}))
+    assert [wind.attrs[key] for key in ("variable", "quantity", "height")] == [" ".join(names), quantity, 10]
+
+
+def test_a_lone_array_that_is_called_a_gust_is_not_labelled_a_mean():
+    array = xr.DataArray([30.0], dims="x", name="daily_gust_kt", attrs={"units": "kt"})
+    assert identify(as_dataset(array)).attrs["quantity"] == "gust"
+
+
+def test_times_with_a_zone_become_utc():
+    time = pd.date_range("2020-01-01", periods=2, freq="h", tz="Asia/Tokyo")
+    ds = tidy(xr.Dataset({"speed": ("time", [1.0, 2.0])}, {"time": time}))
+    assert ds.indexes["time"][0] == pd.Timestamp("2019-12-31 15:00")
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_a_repeated_stamp_does_not_hide_the_peak_of_a_record(lazy):
+    columns = {"speed": [5.0, 30, 7, np.nan, 8], "direction": [90.0, 270, 10, np.nan, 20]}
+    time = pd.to_datetime(["2020-01-01"] * 3 + ["2020-01-02"] * 2)
+    ds = xr.Dataset({name: ("time", x, {"units": "1"}) for name, x in columns.items()}, {"time": time})
+    with pytest.warns(WindgridWarning, match="keeping the highest speed"):
+        merged = tidy(ds.chunk() if lazy else ds)
+    assert (merged.speed.values.tolist(), merged.direction.values.tolist()) == ([30, 8], [270, 20])
+    assert merged.speed.attrs == ds.speed.attrs

@@ -67,10 +67,21 @@ def test_both_halves_of_expver_are_used(data):
     np.testing.assert_array_equal(wg.open_grid(path).u100, halves.max("expver"))
 
 
-def test_wrf_is_read_unless_its_nest_moves(data, tmp_path):
+def test_a_moving_nest_opens_but_is_not_analysed(data):
     path = data / "grids" / "layouts" / "wrf_mercator_sample.nc"
-    with pytest.raises(wg.WindgridError, match=r"wrf_mercator_sample.nc.*moving nest"):
-        wg.open_grid(path)
+    with pytest.warns(wg.WindgridWarning, match=r"wrf_mercator_sample.nc.*moving nest"):
+        nest = wg.open_grid(path)
+    raw = xr.open_dataset(path)
+    for name in ("U10", "V10", "XLAT", "XLONG"):
+        np.testing.assert_array_equal(nest[name], raw[name])
+    assert {"XLAT", "XLONG"} <= set(nest.coords)
+    for call in (nest.wind.extremes, nest.wind.storms, lambda: wg.open_grid(path, region=(-95, 20, -85, 30))):
+        with pytest.raises(wg.WindgridError, match="moving nest"):
+            call()
+
+
+def test_a_fixed_wrf_domain_is_read(data, tmp_path):
+    path = data / "grids" / "layouts" / "wrf_mercator_sample.nc"
     raw = xr.open_dataset(path)[["U", "V", "U10", "V10", "PSFC", "Times"]]
     fixed = raw.assign_coords({n: raw[n].copy(data=raw[n].values[[0] * 4]) for n in ("XLAT", "XLONG")})
     fixed.to_netcdf(tmp_path / "wrfout_d01")

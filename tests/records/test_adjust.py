@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from tests.records.simulation import days, records
 from windgrid import WindgridError
+from windgrid.conventions.identify import identify
 from windgrid.conventions.provenance import read_log
 
 
@@ -110,3 +111,17 @@ def test_components_become_a_speed_and_leave_no_unadjusted_copy(no_compute):
 def test_a_bad_change_is_refused(ds, change, message):
     with pytest.raises(WindgridError, match=message):
         ds.wind.adjust(**change)
+
+
+@pytest.mark.parametrize(
+    ("written", "attrs"),
+    [([np.pi / 2, np.pi], {"units": "rad"}), ([270.0, 0.0], {"standard_name": "wind_to_direction"})],
+)
+def test_directions_are_left_out_by_the_degrees_that_they_come_from(written, attrs):
+    ds = xr.Dataset(
+        {"speed": ("time", [10.0, 20.0], {"units": "m/s"}), "direction": ("time", written, attrs)},
+        {"time": pd.date_range("2000", periods=2)},
+    )
+    adjusted = ds.wind.adjust(directions=(80, 100))
+    np.testing.assert_array_equal(adjusted.speed, [np.nan, 20])
+    np.testing.assert_allclose(identify(adjusted).fields["direction"], [90, 180])

@@ -13,6 +13,11 @@ _PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsig
 _STRAY = ("number", "step", "surface", "meanSea", "expver", "valid_time", "XTIME", "Times")
 _PLACES = ("lon", "lat", "longitude", "latitude", "xlong", "xlat", "nav_lon", "nav_lat")
 
+MOVING = (
+    "{!r} changes with time, as in a moving nest, so no cell has a record of one place. Use a fixed domain, "
+    "or regrid to one first."
+)
+
 
 def tidy(ds: xr.Dataset) -> xr.Dataset:
     """``ds`` with its time axis called ``time``, in order and without repeats. No wind is computed.
@@ -21,11 +26,19 @@ def tidy(ds: xr.Dataset) -> xr.Dataset:
     """
     if "year" in ds.dims or "return_level" in ds.variables:
         return ds
-    return in_order(with_lon_lat(name_axes(ds)))
+    ds = name_axes(ds)
+    if moving := moving_places(ds):
+        raise RecordError(MOVING.format(moving[0]))
+    return in_order(with_lon_lat(ds))
+
+
+def moving_places(ds: xr.Dataset) -> list[str]:
+    """The longitudes and latitudes that still run along time after `name_axes`, because they change."""
+    return [str(n) for n, v in ds.variables.items() if str(n).lower() in _PLACES and "time" in v.dims]
 
 
 def name_axes(ds: xr.Dataset) -> xr.Dataset:
-    """The part of `tidy` that leaves the order of the rows alone."""
+    """The part of `tidy` that leaves the order of the rows alone, and refuses no moving grid."""
     ds = _name_time(_decoded(ds))
     if "expver" in ds.dims:
         ds = _merge_versions(ds)
@@ -34,7 +47,10 @@ def name_axes(ds: xr.Dataset) -> xr.Dataset:
 
 
 def in_order(ds: xr.Dataset) -> xr.Dataset:
-    """``ds`` sorted by time. Where a stamp repeats, each site takes the first value that is not missing."""
+    """``ds`` sorted by time. Where a stamp repeats, each site takes the first value that is not missing.
+
+    ``speed`` and ``gust`` take the highest instead, as they do in `read_stations`.
+    """
     time = ds.indexes.get("time")
     if time is None or (time.is_monotonic_increasing and time.is_unique):
         return ds
@@ -51,12 +67,25 @@ def in_order(ds: xr.Dataset) -> xr.Dataset:
         merged = ds[timed].isel(time=rows[several])
         for copy in range(1, copies.max()):
             later = order[starts[several] + np.minimum(copy, copies[several] - 1)]
-            merged = merged.fillna(ds[timed].isel(time=later))
+            merged = _combined(merged, ds[timed].isel(time=later))
         rows[several] = len(time) + np.arange(several.sum())
         joined = xr.concat([ds[timed], merged], "time", coords="minimal", compat="override", join="override")
         ds = ds.drop_dims("time").merge(joined, compat="override")
-        ds = _noted(ds, "repeated time stamps were merged, keeping the first value present", repeated)
+        kept = "highest speed" if {"speed", "gust"} & set(timed) else "first value present"
+        ds = _noted(ds, f"repeated time stamps were merged, keeping the {kept}", repeated)
     return ds.isel(time=rows)
+
+
+def _combined(first: xr.Dataset, later: xr.Dataset) -> xr.Dataset:
+    """Two sets of rows for the same times as one. The direction goes with the higher speed."""
+    merged = first.fillna(later)
+    speeds = [name for name in ("speed", "gust") if name in first]
+    for name, judge in zip((*speeds, "direction"), (*speeds, *speeds[:1]), strict=False):
+        if name in first and first[name].dims == first[judge].dims:
+            higher = later[judge].variable > first[judge].variable
+            chosen = merged[name].variable.where(~higher, later[name].variable)
+            merged[name] = (chosen.dims, chosen.data, first[name].attrs)
+    return merged
 
 
 def _noted(ds: xr.Dataset, what: str, rows: np.ndarray) -> xr.Dataset:
@@ -87,6 +116,9 @@ def _holds_dates(variable: xr.Variable) -> bool:
 
 
 def _name_time(ds: xr.Dataset) -> xr.Dataset:
+    for name, index in ds.indexes.items():
+        if getattr(index, "tz", None):
+            ds = ds.assign_coords({name: (ds[name].dims, index.tz_convert(None))})
     stamps = _stamps(ds)
     if stamps is None:
         if "time" in ds.dims and not _holds_dates(ds.variables.get("time", xr.Variable((), 0))):
@@ -152,12 +184,8 @@ def _fix_sites(ds: xr.Dataset) -> xr.Dataset:
             count = ds.sizes["time"]
             samples = variable.isel(time=[0, count // 2, count - 1] if place else [0])
             samples = samples.transpose("time", ...).compute()
-            if place and not np.allclose(samples.values, samples.values[0], 0, 1e-3, equal_nan=True):
-                raise RecordError(
-                    f"{name!r} changes with time, as in a moving nest, so no cell has a record of one "
-                    "place. Use a fixed domain, or regrid to one first."
-                )
-            ds = ds.assign({name: samples[0]})
+            if not place or np.allclose(samples.values, samples.values[0], 0, 1e-3, equal_nan=True):
+                ds = ds.assign({name: samples[0]})
         if name in ds.data_vars and name not in ("COSALPHA", "SINALPHA"):
             ds = ds.set_coords(name)
     return ds

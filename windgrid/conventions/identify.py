@@ -16,7 +16,7 @@ from windgrid.conventions.names import height_of, quantity_of, role, time_method
 from windgrid.conventions.rotation import rotation_of
 from windgrid.conventions.units import pressure_factor, speed_factor
 
-__all__ = ["Wind", "as_dataset", "identify", "tidy"]
+__all__ = ["Wind", "as_dataset", "degrees_from", "identify", "tidy"]
 
 Roles = dict[str, str | None]
 
@@ -52,7 +52,8 @@ def as_dataset(array: xr.DataArray) -> xr.Dataset:
     result = array.name in ("return_level", "standard_error") or "return_period" in array.coords
     result |= bool({"spatial_ref", "sector"} & set(array.coords)) and not {"time", "year"} & set(array.dims)
     known = result or role(array.name, array) is not None
-    return array.to_dataset(name=array.name if known and array.name else "speed")
+    unknown = "gust" if "gust" in str(array.name).lower() else "speed"
+    return array.to_dataset(name=array.name if known and array.name else unknown)
 
 
 def identify(ds: xr.Dataset, variable: str | None = None, units: str | None = None) -> Wind:
@@ -159,11 +160,7 @@ def _direction(ds: xr.Dataset, roles: Roles, name: str) -> xr.DataArray | None:
     if roles[name] == "u":
         return None
     for found in _companions(ds, roles, name, "direction"):
-        radians = str(ds[found].attrs.get("units", "")).startswith("rad")
-        towards = ds[found].attrs.get("standard_name") == "wind_to_direction"
-        if radians or towards:
-            return lazily(partial(_from_degrees, radians=radians, towards=towards), ds[found])
-        return ds[found]
+        return degrees_from(ds[found])
     for found in _companions(ds, roles, name, "u"):
         try:
             u, v = ds[found], ds[_partner(ds, roles, found)]
@@ -173,6 +170,16 @@ def _direction(ds: xr.Dataset, roles: Roles, name: str) -> xr.DataArray | None:
             return lazily(direction_of, u, v)
         return lazily(_true_direction, u, v, _shaped_like(rotation, u))
     return None
+
+
+def degrees_from(direction: xr.DataArray) -> xr.DataArray:
+    """A direction as the degrees that the wind comes from, even if it is in radians or says where it goes."""
+    radians = str(direction.attrs.get("units", "")).startswith("rad")
+    towards = direction.attrs.get("standard_name") == "wind_to_direction"
+    if not (radians or towards):
+        return direction
+    turned = lazily(partial(_from_degrees, radians=radians, towards=towards), direction)
+    return turned.drop_attrs(deep=False).assign_attrs(units="degree", standard_name="wind_from_direction")
 
 
 def _from_degrees(direction: np.ndarray, radians: bool, towards: bool) -> np.ndarray:

@@ -10,14 +10,16 @@ import xarray as xr
 from windgrid.conventions.provenance import QUANTITY
 from windgrid.conventions.units import duration_label
 
-_LEVEL = r"(_?\d+m?)?"
+_LEVEL = r"(_?\d+m?(aboveground)?)?"
+_AT = r"(\d+m_)?"
 _ECMWF_GUSTS = r"i10fg|fg10(_?\d)?|10fg\d?"
+_GUSTS = rf"(instantaneous_|max_?|peak_?)?{_AT}(wind_?)?(speed_of_)?gusts?(_?speed|_?max)?"
 _PATTERNS = {
-    "speed": rf"(speed|sfcwind(max)?|wind|wind_?speed|wspd|ws){_LEVEL}|si\d+|\d+si",
-    "gust": rf"(gust|wind_?gust|wsgsmax){_LEVEL}|{_ECMWF_GUSTS}",
+    "speed": rf"(speed|sfcwind(max)?|wind|wind_?speed|wspd|ws){_LEVEL}|{_AT}wind_speed|si\d+|\d+si",
+    "gust": rf"({_GUSTS}|wsgsmax){_LEVEL}|{_ECMWF_GUSTS}",
     "direction": rf"((gust_)?direction|wind_?dir(ection)?|wdir|wd){_LEVEL}|10wdir|sfcwindfromdir",
-    "u": rf"(u|uas?|uwnd|ugrd){_LEVEL}|\d+u",
-    "v": rf"(v|vas?|vwnd|vgrd){_LEVEL}|\d+v",
+    "u": rf"(u|uas?|uwnd|ugrd){_LEVEL}|\d+u|{_AT}u_component_of_wind",
+    "v": rf"(v|vas?|vwnd|vgrd){_LEVEL}|\d+v|{_AT}v_component_of_wind",
     "pressure": r"pressure|msl|psl|slp|prmsl",
     "surface_pressure": r"sp|ps|psfc",
 }
@@ -64,7 +66,7 @@ def height_of(array: xr.DataArray) -> float | None:
     words = " ".join(str(array.attrs.get(key, "")) for key in ("long_name", "description")).lower()
     digits = re.search(r"\d+", name) if role(name, array) else None
     # u850 lies on a pressure level.
-    if digits and (name.endswith("m") or (int(digits[0]) <= 200 and not re.search("hpa|mb", words))):
+    if digits and (re.search(r"\dm", name) or (int(digits[0]) <= 200 and not re.search("hpa|mb", words))):
         return float(digits[0])
     for key in ("height", "heightAboveGround"):
         if key not in array.coords or array[key].attrs.get("units", "m") not in _METRES:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from windgrid.conventions.axes import name_axes
+from windgrid.conventions.axes import MOVING, moving_places, name_axes
 from windgrid.conventions.errors import OptionError, ReadError, RecordError, warn
 from windgrid.conventions.names import quantity_of, role
 from windgrid.conventions.provenance import CARRIED, read_log, stamp, with_log
@@ -81,6 +81,11 @@ def open_grid(
     for name in names:
         check_alike(name, holders[name])
     sites = _sites([holders[name][0] for name in names])
+    if moving := moving_places(pieces[0].ds):
+        problem = f"{pieces[0].file}: {MOVING.format(moving[0])}"
+        if region is not None:
+            raise ReadError(problem)
+        warn(problem)
     cells, longitudes = ({}, {}) if region is None else region_cells(sites, region)
     lengths = _lengths(holders, cells, chunks or {})
 
@@ -91,7 +96,7 @@ def open_grid(
         record.variables[name].attrs = _attributes(holders[name][0].ds, name, variable)
         record.variables[name].encoding = {}
         records.append(record)
-    ds = _merged(records)
+    ds = _merged(records).set_coords(moving)
     ds = ds.assign_coords(sites.isel(cells).coords).assign_coords(longitudes)
 
     given = {"region": region, "period": ends and (ends.start, ends.stop), "season": months}
@@ -175,7 +180,9 @@ def _wind_of(raw: xr.Dataset, file: str, variable: str | None) -> xr.Dataset | N
     ds = ds.set_coords([name for name in ds.data_vars if name not in wanted and _describes(ds, name)])
     members = [name for name in ("realization", "member", "member_id") if name in ds.coords]
     unwanted = [name for name in ds.data_vars if name not in wanted]
-    return ds.drop_vars(unwanted + [name for name in members if ds[name].ndim == 0])
+    ds = ds.drop_vars(unwanted + [name for name in members if ds[name].ndim == 0])
+    # Places that move are joined along time, as the wind is.
+    return ds.reset_coords(moving_places(ds))
 
 
 def _describes(ds: xr.Dataset, name: Hashable) -> bool:

@@ -69,7 +69,7 @@ def _open_grib(path: Path) -> list[xr.Dataset]:
     try:
         import cfgrib
     except (ImportError, RuntimeError) as error:
-        raise ReadError(f"{path.name} is GRIB, which needs: pip install 'windgrid[grib]'") from error
+        raise ReadError(f"{path.name} is GRIB, which needs the package cfgrib: pip install cfgrib") from error
     # The index spares a scan for each variable, but the data's folder is not ours to write in.
     with tempfile.TemporaryDirectory() as folder:
         options = {

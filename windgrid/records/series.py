@@ -11,7 +11,7 @@ import xarray as xr
 from windgrid.conventions.calendars import clock
 from windgrid.conventions.compass import direction_of
 from windgrid.conventions.errors import OptionError, RecordError, UnitError
-from windgrid.conventions.identify import identify, tidy
+from windgrid.conventions.identify import degrees_from, identify, tidy
 from windgrid.conventions.names import role
 from windgrid.conventions.units import SPEED_UNITS, speed_factor
 
@@ -32,6 +32,8 @@ def as_records(ds: xr.Dataset) -> xr.Dataset:
     foreign = {role(name, ds.variables[name]) for name in ds.data_vars if name not in (*SPEEDS, "direction")}
     if not speeds_in(ds) or foreign & {*SPEEDS, "u", "v", "direction"}:
         ds = _renamed(ds)
+    if "direction" in ds.data_vars:
+        ds["direction"] = degrees_from(ds["direction"]).variable
     for name in (*SPEEDS, "speed_std"):
         if name not in ds:
             continue
