@@ -408,3 +408,13 @@ def test_annual_maxima_may_carry_the_days_on_which_they_fell(read):
     found = read(table).sel(station="A")
     assert found.gust.dropna("year").year.values.tolist() == [2000, 2001, 2002, 2004, 2005, 2006]
     np.testing.assert_allclose(found.wind.extremes().return_level.squeeze(), wg.fit(gusts).return_level[0])
+
+
+def test_daytime_reports_do_not_thin_a_complete_daily_record(tmp_path):
+    time = pd.date_range("2001", "2003", freq="h", inclusive="left", name="time")
+    hourly = pd.DataFrame({"gust": np.random.default_rng(0).gumbel(10, 2, time.size).round(1)}, time)
+    hourly.resample("D").max().assign(station="A").to_csv(tmp_path / "daily.csv")
+    hourly.between_time("06:00", "17:00").assign(station="A").to_csv(tmp_path / "daytime.csv")
+    maxima = wg.read_stations(tmp_path, units="m/s").wind.annual_maxima().squeeze()
+    np.testing.assert_allclose(maxima.gust, hourly.gust.groupby(time.year).max(), rtol=1e-6)
+    np.testing.assert_allclose(maxima.coverage, 1)

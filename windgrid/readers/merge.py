@@ -131,14 +131,21 @@ def _long_period_ends(series: Series) -> NDArray[np.datetime64] | None:
 def _watched(parts: list[Series], axis: Axis) -> list[tuple[str, NDArray[np.int64]]]:
     """The steps in which a station was watched for a variable, although they may hold no value of it."""
     watched = []
+    finer = [series.time for series in parts if series.period is None]
     for series in parts:
         ends = _long_period_ends(series) if axis.unit == "s" else None
+        names, rows = series.maxima, np.ones(series.time.size, dtype=bool)
+        if ends is None and series.period == "D" and finer:
+            # A few finer reports must not make a day that has its own value look partly observed.
+            ends, names = period_end(series, series.time), WINDS
+            rows = np.isin(series.time.astype("datetime64[D]"), np.concatenate(finer).astype("datetime64[D]"))
         if ends is None:
             continue
-        for name in filter(series.has, series.maxima):
-            valid = ~np.isnan(series.values[name])
+        for name in filter(series.has, names):
+            valid = rows & ~np.isnan(series.values[name])
             first, last = axis.cell(series.time[valid]), axis.cell(ends[valid]).clip(max=axis.size - 1)
-            watched.append((name, np.concatenate(list(map(np.arange, first, last + 1)))))
+            if valid.any():
+                watched.append((name, np.concatenate(list(map(np.arange, first.clip(0), last + 1)))))
     sparse = [series for series in parts if series.sparse_gusts]
     gusts = [series.time[~np.isnan(series.values["gust"])] for series in sparse if series.has("gust")]
     if gusts:
