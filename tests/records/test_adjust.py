@@ -125,3 +125,15 @@ def test_directions_are_left_out_by_the_degrees_that_they_come_from(written, att
     adjusted = ds.wind.adjust(directions=(80, 100))
     np.testing.assert_array_equal(adjusted.speed, [np.nan, 20])
     np.testing.assert_allclose(identify(adjusted).fields["direction"], [90, 180])
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_gusts_reported_only_when_strong_keep_their_coverage_but_an_outage_does_not(lazy):
+    rng, time = np.random.default_rng(0), pd.date_range("2001", "2003", freq="3h", inclusive="left")
+    speed = 8 * rng.weibull(2, time.size)
+    reported = np.where(time.year == 2001, speed > 12, time.month > 6)
+    ds = records(time, speed, np.where(reported, 1.6 * speed, np.nan), rng.uniform(0, 360, time.size))
+    ds = ds.chunk(time=1000).assign(gust=ds.gust.chunk(700)) if lazy else ds
+    coverage = ds.wind.adjust(directions=(0, 90)).wind.annual_maxima(variable="gust").coverage
+    np.testing.assert_allclose(coverage.squeeze(), [1, 184 / 365], atol=1e-3)
+    np.testing.assert_allclose(ds.wind.standardise().gust_ratio, 1.6, rtol=1e-6)

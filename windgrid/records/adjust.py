@@ -106,9 +106,9 @@ def _apply(ds: xr.Dataset, change: dict[str, Any]) -> list[dict[str, Any]]:
         chosen = chosen & _blowing_from(ds, first, last)
         if not ds.chunks:
             counts = dict.fromkeys(counts, 0) | _counts(ds, names, chosen)
+        # The station was watched, and saw no wind that counts: the year keeps its coverage.
+        ds.update({f"{name}_observed": series.watched(ds, name).drop_attrs(deep=False) for name in names})
         for name in names:
-            # The station was watched, and saw no wind that counts: the year keeps its coverage.
-            ds[f"{name}_observed"] = series.watched(ds, name).drop_attrs(deep=False)
             series.replace(ds, name, ds[name].where(~chosen))
     else:
         what = dict.fromkeys(names, "left out")

@@ -17,12 +17,16 @@ from windgrid.conventions.units import SPEED_UNITS, speed_factor
 
 SPEEDS = ("speed", "gust")
 
+# Gusts were reported only when strong if the mean wind without one is this much weaker than with one, and they
+# turn up in this many months of the year. The coverage of a fit follows the same rule.
+SPARSE_RATIO, SPARSE_MONTHS = 0.75, 6
+
 
 def as_records(ds: xr.Dataset) -> xr.Dataset:
     """A shallow copy with its wind as ``speed`` and ``gust`` in m/s, and nothing computed."""
     if "return_level" in ds:
         raise RecordError("This is a fit or a surface. Check and correct the records before extremes().")
-    ds = tidy(ds).copy()
+    ds = tidy(ds).unify_chunks().copy()
     if "time" not in ds.indexes and "year" not in ds.indexes:
         raise RecordError(f"Records need a 'time' or 'year' axis, and these have {list(ds.dims)}.")
     if "time" in ds.indexes:
@@ -95,7 +99,37 @@ def replace(ds: xr.Dataset, name: str, values: xr.DataArray, **attrs: Any) -> No
 def watched(ds: xr.Dataset, name: str) -> xr.DataArray:
     """True where the station was observed, with or without a value."""
     flag = f"{name}_observed"
-    return ds[name].notnull() | (ds[flag] == 1) if flag in ds else ds[name].notnull()
+    if flag in ds:
+        return ds[name].notnull() | (ds[flag] == 1)
+    if name == "gust" and "speed" in ds and set(ds["gust"].dims) - {"station"} == {"time"}:
+        found = xr.apply_ufunc(
+            _watched_for_gusts,
+            *xr.broadcast(ds["speed"], ds["gust"]),
+            input_core_dims=[["time"], ["time"]],
+            output_core_dims=[["time"]],
+            kwargs={"month": (ds["time"].dt.year * 12 + ds["time"].dt.month - 1).values},
+            dask="parallelized",
+            output_dtypes=[bool],
+            dask_gufunc_kwargs={"allow_rechunk": True},
+            keep_attrs=False,
+        ).transpose(*ds["gust"].dims)
+        return found.chunk(ds["gust"].variable.chunksizes) if ds["gust"].chunks else found.compute()
+    return ds[name].notnull()
+
+
+def _watched_for_gusts(speed: np.ndarray, gust: np.ndarray, month: np.ndarray) -> np.ndarray:
+    """Times with a gust, and those with a mean in the years in which gusts were reported only when strong."""
+    months, years = (np.flatnonzero(np.diff(period, prepend=-1)) for period in (month, month // 12))
+    reported, measured = ~np.isnan(gust), ~np.isnan(speed)
+
+    def mean_speed(rows: np.ndarray) -> np.ndarray:
+        total, count = (np.add.reduceat(np.where(rows, x, 0.0), years, axis=-1) for x in (speed, 1.0))
+        return total / np.maximum(count, 1)
+
+    gusty = np.logical_or.reduceat(reported, months, axis=-1)
+    spread = np.add.reduceat(gusty, np.searchsorted(months, years), axis=-1, dtype=int) >= SPARSE_MONTHS
+    weaker = mean_speed(measured & ~reported) < SPARSE_RATIO * mean_speed(measured & reported)
+    return reported | (measured & np.repeat(spread & weaker, np.diff(years, append=month.size), axis=-1))
 
 
 def leave_out(ds: xr.Dataset, name: str, where: xr.DataArray) -> None:
