@@ -5,7 +5,8 @@ For one set of parameters, with C = σ²K + τ²I + N, trend terms F, and g = (�
     G = [[C, F], [Fᵀ, 0]]⁻¹,   mean = gᵀG(z, 0),   variance = σ²k(0) − gᵀGg
 
 Both the mean and the second moment are simple in (k, f), so the sets that share a length are summed once,
-and a cell costs the same however many of them there are.
+and a cell costs the same however many of them there are. Errors that the stations share, with covariance S
+beyond N, add wᵀSw to the variance, w being the stations' weights.
 """
 
 from dataclasses import dataclass
@@ -98,8 +99,14 @@ def solve(sample: Sample, smoothing: float = 1.0) -> Kriging:
         inverse *= factor[:, :, None]
         means = drawn = inverse[:, :, :n] @ residual
         weights = np.tensordot(weight, inverse, 1)[:, :n]
+        second_moment = (means.T * weight) @ means
+        if sample.shared is not None:
+            each = inverse[:, :, :n]
+            second_moment += np.tensordot(
+                each @ sample.shared * weight[:, None, None], each, ([0, 2], [0, 2])
+            )
         inverse *= factor[:, None, :]
-        second_moment = (means.T * weight) @ means - np.tensordot(weight, inverse, 1)
+        second_moment -= np.tensordot(weight, inverse, 1)
         if smoothing != 1:
             drawn = inverse_system(*system, smoothing)[:, :, :n] @ residual * factor
         terms.append(Term(length, weights, second_moment, weight @ means, weight @ drawn))

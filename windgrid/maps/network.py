@@ -27,17 +27,30 @@ NEIGHBOURS = 30
 
 @dataclass(frozen=True)
 class Sample:
-    """One layer's stations: places on the globe, covariates, values, and the covariance of their errors."""
+    """One layer's stations: places on the globe, covariates, values, and the covariance of their errors.
+
+    The weights come from ``noise``. The errors' covariance is that plus ``shared``, which bears only on the
+    map's standard error.
+    """
 
     points: NDArray
     covariates: NDArray
     values: NDArray
     noise: NDArray
+    shared: NDArray | None = None
+
+    @property
+    def covariance(self) -> NDArray:
+        """Of the stations' errors."""
+        return self.noise if self.shared is None else self.noise + self.shared
 
     def take(self, index: NDArray) -> "Sample":
         """Some of the stations."""
-        noise = self.noise[np.ix_(index, index)]
-        return Sample(self.points[index], self.covariates[index], self.values[index], noise)
+        pairs = np.ix_(index, index)
+        shared = None if self.shared is None else self.shared[pairs]
+        return Sample(
+            self.points[index], self.covariates[index], self.values[index], self.noise[pairs], shared
+        )
 
 
 def some(names: Any) -> str:
@@ -99,7 +112,7 @@ def layer_sample(layer: xr.Dataset, name: str, covariates: NDArray) -> tuple[Sam
     has = np.isfinite(layer[name].values)
     layer = layer.isel(station=has)
     points = cartesian(layer["lon"], layer["lat"])
-    noise = np.zeros((len(points), len(points)))
+    noise, rest = np.zeros((len(points), len(points))), None
     if name in ERRORS and ERRORS[name] in layer and np.isfinite(error := layer[ERRORS[name]].values).any():
         error = np.where(np.isfinite(error), error, error[np.isfinite(error)].max())
         if _has_own_slopes(layer):
@@ -114,8 +127,10 @@ def layer_sample(layer: xr.Dataset, name: str, covariates: NDArray) -> tuple[Sam
             own, shared = error**2 - shared**2, shared[_around(points)].mean(axis=1)
             error = np.sqrt(own + shared**2)
         described = layer.assign(standard_error=("station", error), shared_error=("station", shared))
-        noise = error_covariance(described)
-    return Sample(points, covariates[has], layer[name].values.astype(float), noise), has
+        noise = np.diag(np.maximum(error**2 - shared**2, 0))
+        if shared.any() or "storm_correlation" in layer:
+            rest = error_covariance(described) - noise
+    return Sample(points, covariates[has], layer[name].values.astype(float), noise, rest), has
 
 
 def _has_own_slopes(fit: xr.Dataset) -> bool:

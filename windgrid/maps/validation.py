@@ -108,14 +108,14 @@ def _refitted(whole: Kriging, folds: list[NDArray], method: str, smoothing: floa
     The left-out estimate differs from the prediction by the map's error, its nugget and its own sampling
     error, less the part of that error which its neighbours shared and passed on to the prediction.
     """
-    sample = whole.sample
+    sample, errors = whole.sample, whole.sample.covariance
     for out in folds:
         kept, where = _kept(sample, out), (sample.points[out], sample.covariates[out])
         model = solve(sample.take(kept), smoothing)
         predicted, square = draw(model, method, smoothing, *where)
-        shared = (model.weights(*where) * sample.noise[np.ix_(out, kept)]).sum(axis=1)
+        shared = (model.weights(*where) * errors[np.ix_(out, kept)]).sum(axis=1)
         nugget = model.parameters.weight @ model.parameters.nugget
-        yield predicted, square + nugget + sample.noise[out, out] - 2 * shared
+        yield predicted, square + nugget + errors[out, out] - 2 * shared
 
 
 def _held(whole: Kriging, folds: list[NDArray], method: str, smoothing: float) -> Predictions:
@@ -123,7 +123,7 @@ def _held(whole: Kriging, folds: list[NDArray], method: str, smoothing: float) -
 
     The solution without B is x − G[:, B] G[B, B]⁻¹ x[B], where x is the solution with it.
     """
-    sample, p = whole.sample, whole.parameters
+    sample, p, errors = whole.sample, whole.parameters, whole.sample.covariance
     correlation, n = matern(cdist(sample.points, sample.points), p.length[0]), len(sample.values)
     design = whole.trend.terms(sample.points, sample.covariates)
     system = (correlation, sample.noise, design, p.variance[:1], p.nugget[:1])
@@ -142,5 +142,7 @@ def _held(whole: Kriging, folds: list[NDArray], method: str, smoothing: float) -
         if (other := METHODS[method]) is not None:
             predicted = other(sample.take(kept), smoothing, sample.points[out], sample.covariates[out])
         square = (predicted - mean) ** 2 - (without[0] * targets[:, out]).sum(axis=0)
-        shared = (without[0][:n] * sample.noise[:, out]).sum(axis=0)
-        yield predicted, square + p.nugget[0] + sample.noise[out, out] - 2 * shared
+        if sample.shared is not None:
+            square += (without[0][:n] * (sample.shared @ without[0][:n])).sum(axis=0)
+        shared = (without[0][:n] * errors[:, out]).sum(axis=0)
+        yield predicted, square + p.nugget[0] + errors[out, out] - 2 * shared
