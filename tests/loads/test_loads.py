@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from lmoments3 import distr
 
 import windgrid as wg
-from tests.simulated import windy_records
+from tests.simulated import Y50, windy_records
 from windgrid import loads
 
 ANGLES = np.arange(0, 360, 30.0)
@@ -65,7 +66,8 @@ def test_the_one_dimensional_method_fits_the_load_series(site):
         found = loads.one_dimensional(site, zones, 250, sign=name, method="gumbel", power=2)["load"].sel(
             zone="eave"
         )
-        assert found.item() == pytest.approx(sign * wg.fit(series.groupby(level=0).max()).return_level.item())
+        line = distr.gum.lmom_fit(series.groupby(level=0).max().values)
+        assert found.item() == pytest.approx(sign * (line["loc"] + line["scale"] * Y50))
 
 
 def test_a_steady_coefficient_takes_its_sectors_level(site):
@@ -86,3 +88,25 @@ def test_kd_follows_the_given_orientations(site):
     np.testing.assert_allclose(kd.kd, expected, rtol=0.01)
     assert kd.kd_mean == pytest.approx(expected @ [0.75, 0.25], rel=0.01)
     assert kd.kd_std == pytest.approx(abs(np.diff(expected)[0]) * np.sqrt(0.75 * 0.25), rel=0.05)
+
+
+def test_a_narrow_peak_is_found_wherever_it_lies(site):
+    fit, angles = site.wind.extremes(method="ximis", sectors=12), np.arange(0, 360, 15.0)
+    on, between = (
+        pd.DataFrame({"angle_of_attack": angles, "mode": -1.0 - 2 * (angles == peak), "dispersion": 0.05})
+        for peak in (30, 45)
+    )
+    assert loads.sector_by_sector(fit, between, 240)["load"] == loads.sector_by_sector(fit, on, 240)["load"]
+    assert loads.directionality_factor(fit, between).kd_mean == pytest.approx(
+        float(loads.directionality_factor(fit, on).kd_mean)
+    )
+    assert (
+        loads.sector_by_sector(fit.sel(sector=[270]), on, 240)["load"]
+        == loads.sector_by_sector(fit, on, 240)["load"]
+    )
+
+
+def test_a_wind_with_no_direction_is_put_at_the_worst_angle(site):
+    blind = site.assign(direction=site.direction * np.nan)
+    worst = loads.one_dimensional(site, table(-2.0), 0)["load"]
+    assert loads.one_dimensional(blind, table(np.where(ANGLES == 30, -2.0, -0.1)), 0)["load"] == worst

@@ -270,7 +270,7 @@ class FitMethods(Methods):
 
     def return_levels(self, return_period: ArrayLike) -> xr.Dataset:
         """This fit at other return periods, with their intervals, without the records."""
-        from windgrid.climate.extremes import return_levels
+        from windgrid.climate.stored import return_levels
 
         return return_levels(self._dataset, return_period)
 

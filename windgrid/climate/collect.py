@@ -15,6 +15,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from windgrid.climate.given import from_maxima, from_peaks, holds_maxima, holds_peaks
 from windgrid.climate.mechanisms import mechanism_codes
 from windgrid.climate.selection import select_storms
 from windgrid.climate.settings import Settings
@@ -23,9 +24,9 @@ from windgrid.conventions.errors import OptionError, RecordError, warn
 from windgrid.conventions.identify import Wind, identify
 from windgrid.conventions.seasons import select_season
 from windgrid.events.annual import AnnualMaxima
-from windgrid.events.blocks import Arrays, Blocks, from_arrays, sites_of
+from windgrid.events.blocks import Arrays, Blocks
 from windgrid.events.coverage import Coverage
-from windgrid.events.rows import Channels, Source, check_axis, source_of
+from windgrid.events.rows import Channels, Source, check_axis, coarsest_step, source_of
 from windgrid.events.storms import Storms
 from windgrid.events.tree import reduce_time
 
@@ -49,10 +50,14 @@ def collect(
     directions: bool = False,
 ) -> Collected:
     """The events of tidy records, of annual maxima along ``year``, or of peaks along ``storm``."""
-    if "storm" in ds.dims and "peak" in ds:
-        found = _from_peaks(ds, settings, options)
-    elif "year" in ds.dims and "time" not in ds.dims:
-        return _from_maxima(ds, identify(ds, variable, settings.units), settings)
+    if holds_peaks(ds):
+        wind = identify(ds[["peak"]].drop_vars("time", errors="ignore"), "peak", settings.units)
+        blocks, names = from_peaks(ds, wind, settings, options)
+        found = Collected(blocks, wind.attrs, None, names)
+    elif holds_maxima(ds):
+        wind = identify(ds, variable, settings.units)
+        blocks, years = from_maxima(ds, wind, settings, options)
+        return Collected(blocks, wind.attrs, years)
     else:
         found = _from_records(ds, variable, settings, options, directions)
     if not settings.on_storms:
@@ -115,9 +120,11 @@ def _from_records(
     wind, source = open_source(ds, variable, settings, needs, for_design=True, **labels)
     tabulating = directions
     directions &= bool({"direction", "rotation"} & set(source.fields))
-    if settings.sectors and source.step >= DAY:
+    by_rule = settings.on_storms and not isinstance(settings.storm_gap, int)
+    step = coarsest_step(source) if settings.sectors or by_rule else source.step
+    if settings.sectors and step >= DAY:
         warn(
-            "The record has at most one value a day, so each day's strongest wind masks the weaker winds from "
+            "Where a record has one value a day, the day's strongest wind masks the weaker winds from "
             "other directions, and the levels of the weaker sectors come out too low. Hourly records avoid this."
         )
     coverage = Coverage(source.years, source.step)
@@ -125,7 +132,7 @@ def _from_records(
     if not settings.on_storms:
         reducer = AnnualMaxima(coverage, channels, wind.factor, settings.min_coverage, directions)
         return Collected(reduce_time(source, reducer), wind.attrs, source.years.labels, names)
-    most = _most_storms(source, settings)
+    most = _most_storms(source, settings, step if by_rule else source.step)
     floor = settings.threshold if isinstance(settings.threshold, float) else 0.0
     storms = Storms(
         coverage,
@@ -143,12 +150,12 @@ def _from_records(
     return Collected(blocks, wind.attrs, source.years.labels, names, most)
 
 
-def _most_storms(source: Source, settings: Settings) -> int:
+def _most_storms(source: Source, settings: Settings, step: int) -> int:
     """The most storms that a site can keep; and a refusal if the record is too coarse to show storms."""
     gap = settings.storm_gap
-    if source.step > (min(gap, DAY) if isinstance(gap, int) else DAY // 4):
+    if step > (min(gap, DAY) if isinstance(gap, int) else DAY // 4):
         raise RecordError(
-            f"Values {source.step / 3600:g} hours apart are too coarse to separate storms by "
+            f"Values {step / 3600:g} hours apart are too coarse to separate storms by "
             f"{settings.separation}. Use a finer record, a longer separation in time, or annual maxima."
         )
     days = source.seconds // DAY
@@ -164,86 +171,3 @@ def _with_times(seconds: NDArray, edges: NDArray, events: Arrays) -> Arrays:
     when = seconds[events["row"]]
     year = (np.searchsorted(edges, when, side="right") - 1).astype(np.int32)
     return events | {"year": year, "when": events["key"].astype(np.int64) if "key" in events else when}
-
-
-def _from_maxima(ds: xr.Dataset, wind: Wind, settings: Settings) -> Collected:
-    if settings.on_storms or settings.mechanism or settings.season or "speed" not in wind.fields:
-        raise OptionError(
-            "These are annual maxima, which suit the methods gumbel, gev, quartile and logue, with no season or "
-            "mechanism. For the rest, call extremes() on the records."
-        )
-    arrays = {"all": wind.template.transpose(..., "year")}
-    if settings.sectors:
-        by_sector = ds.get(f"sector_{wind.template.name}")
-        if by_sector is None or by_sector.sizes.get("sector") != settings.sectors:
-            raise RecordError(
-                f"These annual maxima lack {settings.sectors} sectors. Call extremes() on the records."
-            )
-        arrays["sectors"] = by_sector.transpose(..., "sector", "year")
-    years = ds["year"].values
-    if np.unique(years).size < years.size:
-        raise RecordError(
-            "A year is repeated among these annual maxima. Keep the largest value of each year."
-        )
-    blocks = from_arrays(arrays, sites_of(wind.template, "year")).map(partial(_as_annual_events, wind.factor))
-    return Collected(blocks, wind.attrs, years if years.dtype.kind in "iuf" else np.arange(years.size))
-
-
-def _as_annual_events(factor: float, arrays: Arrays) -> Arrays:
-    value = np.concatenate([a.reshape(len(a), -1, a.shape[-1]) for a in arrays.values()], axis=1).astype(
-        float
-    )
-    value = np.where(value >= 0, value * factor, np.nan)
-    return {"value": value, "coverage": np.broadcast_to(value[:, :1] >= 0, value.shape).astype(float)}
-
-
-def _from_peaks(ds: xr.Dataset, settings: Settings, options: dict[str, Any]) -> Collected:
-    if not settings.on_storms or settings.sectors or settings.pool or "separation" in options:
-        raise OptionError(
-            "These are storm peaks, which suit the storm methods with no sectors, pooling or separation. For "
-            "the rest, call extremes() on the records."
-        )
-    if "n_years" not in ds:
-        raise RecordError("Storm peaks need 'n_years', the observed time in years. Add that variable.")
-    arrays = {name: ds[name] for name in ("peak", "n_years", "n_storms", "threshold") if name in ds}
-    if (
-        "n_storms" not in ds
-        and settings.fitter.uses_total
-        and settings.method != "storm_count"
-        and isinstance(settings.rate, str)
-    ):
-        raise OptionError(
-            f"method={settings.method!r} needs n_storms=, the count of all storms in those years, strong or "
-            f"weak{', or rate=' * (settings.method == 'storm_rate')}. Without it, use method='ximis'."
-        )
-    names: list[str] = []
-    if settings.mechanism:
-        names, arrays["mechanism"] = mechanism_codes(ds, options["mechanism"], "storm")
-    wind = identify(ds[["peak"]], "peak", settings.units)
-    blocks = from_arrays(arrays, sites_of(ds["peak"], "storm"))
-    return Collected(blocks.map(partial(_as_storm_events, wind.factor, len(names))), wind.attrs, None, names)
-
-
-# Hui, Yang and Li (2014, section 6) find that the count method barely depends on this.
-TYPICAL_STORMS_PER_YEAR = 100
-
-# Peaks without dates are dealt into this many equal spans, most of them empty, for the bootstrap to resample.
-SPANS = 512
-
-
-def _as_storm_events(factor: float, mechanisms: int, arrays: Arrays) -> Arrays:
-    peak = np.where(arrays["peak"] > 0, arrays["peak"].astype(float) * factor, np.nan)
-    if mechanisms and ((arrays["mechanism"] < 0) & (peak > 0)).any():
-        raise RecordError("Some storms have no mechanism. Label every storm.")
-    channels = [peak, *(np.where(arrays["mechanism"] == k, peak, np.nan) for k in range(mechanisms))]
-    value = -np.sort(-np.stack(channels, axis=1), axis=-1)
-    years, listed = np.nan_to_num(arrays["n_years"].astype(float)), (value > 0).sum(axis=-1)
-    total = arrays.get("n_storms", TYPICAL_STORMS_PER_YEAR * years)[:, None]
-    return {
-        "value": value,
-        "year": np.broadcast_to(np.arange(value.shape[-1]) % SPANS, value.shape),
-        "coverage": np.broadcast_to(years[:, None, None] / SPANS, (*listed.shape, SPANS)),
-        # Each mechanism is taken to have the same share of all storms as of the listed ones.
-        "total": np.maximum(np.round(np.nan_to_num(total) * listed / np.maximum(listed[:, :1], 1)), listed),
-        "threshold": np.broadcast_to(arrays.get("threshold", years * np.nan)[:, None], listed.shape),
-    }

@@ -40,6 +40,7 @@ _OTHERS = {
     "trend_p_value": ("two-sided p-value of the trend, by likelihood ratio", "1"),
     "curve_variate": ("reduced variate at which the regional curve reads the line of loc and scale", "1"),
     "short_record_factor": ("factor applied for the luck of a short record's years", "1"),
+    "undirected_share": ("share of the fitted winds that have no direction, although the vane worked", "1"),
     "cook_k": ("Cook's k, the rise of the 50-year level when every sector is made equally strong", "1"),
     "storm_sectors": ("mean number of sectors that a storm covers", "1"),
     "storm_width": ("mean range of directions that a storm covers", "degree"),
@@ -51,6 +52,11 @@ _OTHERS = {
     "storm_correlation_far": ("correlation of the errors of stations far apart", "1"),
     "storm_correlation_length": ("distance over which the correlation of errors decays", "km"),
 }
+
+
+def powered_units(power: float) -> str:
+    """The unit of speed to a power."""
+    return SPEED_UNITS if power == 1 else f"m{power:g} s-{power:g}"
 
 
 def describe(
@@ -70,7 +76,7 @@ def describe(
         elif name in _POWERED:
             array.attrs = {
                 "long_name": _POWERED[name],
-                "units": SPEED_UNITS if power == 1 else f"m{power:g} s-{power:g}",
+                "units": powered_units(power),
             }
         elif name == "status":
             array.attrs = flag_attributes()
@@ -84,7 +90,8 @@ def describe(
         "curve_period": CURVE_PERIODS,
     }
     coords |= {
-        dim: (dim, *_centres(result.sizes[dim])) for dim in ("sector", "other_sector") if dim in result.dims
+        dim: (dim, *_centres(result.sizes[dim]))
+        for dim in {"sector", "other_sector"} & set(result.dims) - set(result.coords)
     }
     result = result.assign_coords(
         {dim: c for dim, c in coords.items() if dim in result.dims and dim not in result.coords}

@@ -10,9 +10,11 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from windgrid.climate.collect import collect
-from windgrid.climate.extremes import extremes, levels_at, prepare
+from windgrid.climate.extremes import extremes, prepare
+from windgrid.climate.given import holds_peaks
 from windgrid.climate.methods import METHODS
 from windgrid.climate.settings import Settings
+from windgrid.climate.stored import levels_at
 from windgrid.conventions.errors import OptionError, RecordError, WindgridWarning, check_choice
 from windgrid.conventions.identify import tidy
 from windgrid.conventions.status import describe
@@ -58,7 +60,7 @@ def one_site(ds: xr.Dataset, station: str | None) -> xr.Dataset:
                 f"station={station!r} is not in these records. Choose one of their station ids."
             )
         ds = ds.sel(station=str(station))
-    ds = tidy(ds)
+    ds = ds if holds_peaks(ds) else tidy(ds)
     along = next((dim for dim in ("time", "year", "storm") if dim in ds.dims), None)
     ds = ds.squeeze([dim for dim, size in ds.sizes.items() if size == 1 and dim != along])
     series = [array for array in ds.data_vars.values() if along in array.dims and array.dtype.kind in "fiu"]

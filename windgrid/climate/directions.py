@@ -1,17 +1,18 @@
 """Direction factors: each sector's design speed as a share of the all-direction level."""
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from windgrid.climate.estimate import PARAMETERS
-from windgrid.climate.extremes import levels_at
 from windgrid.climate.levels import powered_level, to_speed
 from windgrid.climate.settings import Settings
+from windgrid.climate.stored import return_levels, sector_count, settings_of
 from windgrid.conventions.errors import OptionError, RecordError, check_choice
 from windgrid.conventions.provenance import stamp
-from windgrid.stats.distributions import check_periods, reduced_variate
+from windgrid.stats.distributions import reduced_variate
 
 METHODS = ("ratio", "cook", "british", "melbourne", "vega", "australian", "equal_risk")
 
@@ -23,8 +24,6 @@ AUSTRALIAN_STEP, AUSTRALIAN_FLOOR = 0.05, 0.80
 
 def sector_levels(fit: xr.Dataset, y: xr.DataArray) -> xr.DataArray:
     """Each sector's level at reduced variates that may differ from site to site."""
-    if "sector_loc" not in fit or "sector" not in fit.dims:
-        raise RecordError("This needs a fit by sector. Make one with extremes(sectors=16).")
     shape = fit.get("sector_shape", xr.zeros_like(fit["sector_loc"]))
     return xr.apply_ufunc(
         _level,
@@ -32,7 +31,7 @@ def sector_levels(fit: xr.Dataset, y: xr.DataArray) -> xr.DataArray:
         fit["sector_scale"],
         shape,
         y,
-        kwargs={"settings": Settings.of_fit(fit.attrs)},
+        kwargs={"settings": settings_of(fit)},
         dask="parallelized",
         output_dtypes=[float],
         keep_attrs=False,
@@ -55,16 +54,14 @@ def direction_factors(
         raise OptionError("k= belongs to method='cook'. Leave it out.")
     if storm_width is not None and method not in STORM_WIDTHS:
         raise OptionError(f"storm_width= belongs to the methods {', '.join(STORM_WIDTHS)}. Leave it out.")
+    count = sector_count(fit)
+    if fit.sizes["sector"] != count or not np.allclose(np.diff(np.sort(fit["sector"].values)), 360 / count):
+        raise RecordError("Direction factors need all the sectors. Select among them afterwards.")
     if return_period is not None or "return_level" not in fit:
-        periods = check_periods(50 if return_period is None else return_period)
-        stale = [name for name, array in fit.variables.items() if "return_period" in (name, *array.dims)]
-        fit = fit.drop_vars(stale).assign(levels_at(fit, periods, Settings.of_fit(fit.attrs)).data_vars)
+        fit = return_levels(fit, 50 if return_period is None else return_period)
     period = fit["return_period"]
     y = period.copy(data=reduced_variate(period))
     at_period = sector_levels(fit, y)
-    count = fit.sizes["sector"]
-    if not np.allclose(np.diff(np.sort(fit["sector"].values)), 360 / count) or count < 2:
-        raise RecordError("Direction factors need all the sectors. Select among them afterwards.")
     if method == "british":
         factor = at_period / at_period.max("sector")
     elif method == "equal_risk":
@@ -91,7 +88,7 @@ def direction_factors(
 def _k(fit: xr.Dataset, k: Any) -> Any:
     if k is None and "cook_k" not in fit:
         raise OptionError("This fit does not come from records, so Cook's k is unknown. Give it with k=.")
-    if k is not None and not isinstance(k, xr.DataArray) and not (isinstance(k, int | float) and k > 0):
+    if k is not None and not isinstance(k, xr.DataArray) and not (isinstance(k, Real) and float(k) > 0):
         raise OptionError(f"k={k!r} must be a number above 0.")
     return fit["cook_k"] if k is None else k
 
@@ -104,6 +101,6 @@ def _storm_width(fit: xr.Dataset, width: Any) -> Any:
                 "storm_width=records.wind.sector_statistics(sectors).storm_width."
             )
         return fit["storm_width"]
-    if not isinstance(width, xr.DataArray) and not (isinstance(width, int | float) and 0 < width <= 360):
+    if not isinstance(width, xr.DataArray) and not (isinstance(width, Real) and 0 < float(width) <= 360):
         raise OptionError(f"storm_width={width!r} must be 'measured', or degrees from 0 to 360.")
     return width

@@ -13,8 +13,9 @@ from windgrid.climate.methods import METHODS
 from windgrid.climate.neighbours import Neighbours, standing_of
 from windgrid.climate.pooling import pool, short_record_factors, smooth_sectors
 from windgrid.climate.settings import Settings
-from windgrid.climate.trend import estimate_trend
+from windgrid.climate.trend import estimate_trend, within_reach
 from windgrid.conventions.status import Status
+from windgrid.conventions.units import IMPOSSIBLE_SPEED
 from windgrid.events.blocks import Arrays, Labelled
 
 REFERENCE_PERIOD = np.array([50.0])
@@ -30,7 +31,6 @@ class Plan:
     mechanisms: tuple[str, ...] = ()
     covariate: NDArray | None = None
     increment: float | None = None  # in the units of the result
-    fastest: float = np.inf
     correlate: bool = False
 
 
@@ -43,7 +43,9 @@ def fit_block(
 ) -> Labelled:
     """Fit a block. With ``group``, the block is all the sites, and they may lend to each other."""
     settings = plan.settings
-    counts = tally(events, settings, plan.fastest)
+    counts = tally(events, settings, IMPOSSIBLE_SPEED)
+    if settings.trend and plan.years is not None:
+        counts["status"] = within_reach(events["value"], counts["status"], plan.years, settings)
     neighbours = Neighbours(
         np.zeros(len(counts["status"]), int) if group is None else group, lon, lat, settings.radius
     )

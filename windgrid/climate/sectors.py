@@ -14,10 +14,33 @@ FEWEST_PAIRS = 10
 
 def summary(events: Arrays, counts: Arrays, fifty: NDArray, settings: Settings) -> Arrays:
     """What `direction_factors` needs from the events, which a fit does not keep."""
-    found = {"cook_k": _cook_k(events, counts, fifty, settings)}
+    found = {
+        "cook_k": _cook_k(events, counts, fifty, settings),
+        "undirected_share": _undirected(events, settings),
+    }
     if settings.on_storms and settings.sectors:
         found["storm_width"] = storm_sectors(events, settings) * 360 / settings.sectors
     return found
+
+
+def _undirected(events: Arrays, settings: Settings) -> NDArray:
+    """The share of the overall events that no sector has, in the years when the vane mostly worked."""
+    value, coverage = events["value"], events["coverage"]
+    watched = coverage[:, 1] >= 0.8 * coverage[:, 0]
+    if settings.on_storms:
+        order = np.argsort(
+            np.where(value[:, 0] > 0, events["when"][:, 0], np.iinfo(np.int64).max), kind="stable"
+        )
+        watched = np.take_along_axis(watched, np.take_along_axis(events["year"][:, 0], order, -1), -1)
+        value = _beside(value, events["when"], 0, _gap(settings))
+    else:
+        watched &= coverage[:, 1] >= min(settings.min_coverage, 1)
+    counted = watched & (value[:, 0] > 0)
+    # Resolved onto the nearest sector's centre, a wind keeps at least this share of its speed.
+    kept = np.cos(np.pi / (settings.sectors or 1)) if settings.components else 1.0
+    # The margin allows for rounded peaks that were spread over their step, differently in each list.
+    found = np.fmax.reduce(value[:, 1:], axis=1) >= 0.95 * kept * value[:, 0]
+    return (counted & ~found).sum(axis=-1) / np.maximum(counted.sum(axis=-1), 1)
 
 
 def _cook_k(events: Arrays, counts: Arrays, fifty: NDArray, settings: Settings) -> NDArray:

@@ -47,6 +47,8 @@ def _between_ties(
     rank = np.arange(value.shape[-1])
     tied = np.diff(value, prepend=np.nan, axis=-1) == 0
     rounded = (tied & (rank <= count[..., None])).sum(axis=-1) > SHARE_OF_TIES * count
+    # A threshold that came with the peaks and is not one of their values was chosen, and stays.
+    rounded &= (value == lowest[..., None]).any(axis=-1)
     above = np.where(value > lowest[..., None], value, np.nan)
     step = np.fmin.reduce(above, axis=-1) - lowest
     if spread:

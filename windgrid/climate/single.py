@@ -3,13 +3,15 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from windgrid.climate.extremes import extremes
 from windgrid.climate.methods import METHODS, POOL_OPTIONS
-from windgrid.conventions.errors import OptionError, RecordError, check_choice
+from windgrid.conventions.errors import OptionError, RecordError, check_choice, warn
 from windgrid.conventions.provenance import QUANTITY
+from windgrid.conventions.units import IMPOSSIBLE_SPEED, speed_factor
 
 # These choose events from a record, or compare sites.
 _NOT_FOR_A_SAMPLE = (
@@ -74,24 +76,37 @@ def fit(
     own = values.attrs if isinstance(values, xr.DataArray) else {}
     attrs = {"units": "m/s"} | {key: own[key] for key in ("units", *QUANTITY) if key in own}
     count = np.isfinite(sample).sum()
+    speeds = sample * speed_factor(options.get("units") or attrs["units"])
+    if (bad := (speeds < 0) | (speeds > IMPOSSIBLE_SPEED)).any():
+        raise RecordError(
+            f"{sample[bad][0]:g} is not a speed from 0 to {IMPOSSIBLE_SPEED:g} m/s. Replace missing-value codes with "
+            "NaN, or give units=."
+        )
     if "threshold" in allowed:
-        if not isinstance(years, int | float | np.number | xr.DataArray) or not years > 0:
+        if not 0 < _number(years) < np.inf:
             raise OptionError(f"method={method!r} needs years=, the observed time that the peaks come from.")
-        ds = xr.Dataset({"peak": ("storm", sample, attrs), "n_years": float(years)})
+        ds = xr.Dataset({"peak": ("storm", sample, attrs), "n_years": _number(years)})
         if n_storms is not None:
-            if not n_storms >= count:
-                raise OptionError(f"n_storms={n_storms} is fewer than the {count} peaks. Count every storm.")
-            ds["n_storms"] = float(n_storms)
+            if not count <= _number(n_storms) < np.inf:
+                raise OptionError(
+                    f"n_storms={n_storms!r} must count every storm, and so be at least {count}."
+                )
+            ds["n_storms"] = _number(n_storms)
+        lowest = np.nanmin(speeds)
+        # The least of n excesses is about 1/n of their mean; rounding can add half a step.
+        if lowest - _number(options.get("threshold")) > 0.6 + 10 * np.nanmean(speeds - lowest) / count:
+            warn(
+                f"The threshold is far below the smallest peak, {lowest:.1f} m/s. Unless no storm lay between "
+                "them, the fit is wrong: give the threshold that the peaks were chosen by."
+            )
     else:
-        if n_storms is not None or (
-            years is not None and not np.array_equal(years, count) and not np.array_equal(years, sample.size)
-        ):
+        if n_storms is not None or (years is not None and _number(years) not in (count, sample.size)):
             raise OptionError(
                 f"method={method!r} fits one maximum a year, and these are {count}. Leave out years= and "
                 "n_storms=, or choose a storm method such as 'ximis'."
             )
-        ds = xr.Dataset({"speed": ("year", sample, attrs)}, {"year": _year_labels(values, sample.size)})
-    result = extremes(ds, return_period, None, method, None, None, confidence, options, fastest=np.inf)
+        ds = xr.Dataset({"speed": ("year", sample, attrs)}, _year_coordinate(values, options))
+    result = extremes(ds, return_period, None, method, None, None, confidence, options)
     result.attrs = {
         name: v for name, v in result.attrs.items() if name not in (*_NOT_FOR_A_SAMPLE, "period", "variable")
     }
@@ -109,17 +124,27 @@ def _numbers(values: ArrayLike) -> np.ndarray:
         raise RecordError(
             "fit() takes one list of speeds, not empty. For many sites, use ds.wind.extremes()."
         )
-    if (bad := (sample < 0) | np.isinf(sample)).any():
-        raise RecordError(f"{sample[bad][0]:g} is not a speed. Replace missing-value codes with NaN.")
     return sample
 
 
-def _year_labels(values: Any, count: int) -> np.ndarray:
+def _number(value: Any) -> float:
+    """``value`` if it is one number, and otherwise NaN."""
+    array = np.asarray(value)
+    return float(array.item()) if array.size == 1 and array.dtype.kind in "iuf" else np.nan
+
+
+def _year_coordinate(values: Any, options: dict[str, Any]) -> dict[str, Any]:
+    """The years of labelled maxima. Without a trend only dates matter, which show several values in a year."""
     index = (
         values.indexes.get(values.dims[0])
         if isinstance(values, xr.DataArray)
         else getattr(values, "index", None)
     )
-    labels = np.asarray(getattr(index, "year", index))
-    usable = labels.shape == (count,) and labels.dtype.kind in "iu" and np.unique(labels).size == count
-    return labels if usable else np.arange(count)
+    if not isinstance(index, pd.Index) or (isinstance(index, pd.RangeIndex) and index.start == 0):
+        return {}
+    # The dates of the maxima themselves may put two winters' storms in one calendar year, but no more.
+    if options.get("trend") is None and (
+        not hasattr(index, "year") or pd.Series(index.year).value_counts().max() <= 2
+    ):
+        return {}
+    return {"year": index.rename("year")}

@@ -44,6 +44,18 @@ def covariate_of(ds: xr.Dataset, given: Any, years: NDArray, year: int) -> NDArr
     return values[:-1] - values[-1]
 
 
+def within_reach(maxima: NDArray, status: NDArray, years: NDArray, settings: Settings) -> NDArray:
+    """``status``, with the records flagged that are shorter than their distance from the chosen year.
+
+    A station that closed long ago would otherwise have its chance trend carried on to the network's last year.
+    A year beyond all the records was asked for knowingly, so the distance is counted only to their end.
+    """
+    seen = maxima >= 0
+    distance = np.where(seen, np.abs(years - np.clip(settings.year or 0, years.min(), years.max())), np.inf)
+    too_far = (distance.min(axis=-1) > seen.sum(axis=-1)) & (status == 0)
+    return np.where(too_far, np.int16(Status.TOO_FEW_YEARS), status)
+
+
 def estimate_trend(events: Arrays, counts: Arrays, settings: Settings, covariate: NDArray) -> Arrays:
     """Maximum likelihood with loc + trend × covariate, and the likelihood-ratio test against no trend.
 
@@ -58,7 +70,7 @@ def estimate_trend(events: Arrays, counts: Arrays, settings: Settings, covariate
     steady = maximise(values, start, free_shape=free_shape)
     converged = np.isfinite(moving.log_likelihood)
     n = counts["n_events"][sound]
-    spare = n - 3 - free_shape
+    spare = np.maximum(n - 3 - free_shape, 1)
     covariance = np.linalg.inv(np.where(converged[:, None, None], moving.information, np.eye(4)))
     # Move the location from the middle of the record to the chosen year, and the trend to its own units.
     move = np.eye(4)

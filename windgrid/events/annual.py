@@ -56,6 +56,7 @@ class AnnualMaxima:
         coverage = self.coverage.fractions(summary, self.channels.count)
         tally = spread(summary, coverage.shape[-1])
         top = np.moveaxis(tally["top"], 0, -1).astype(float)
+        coverage[top[:, :1].repeat(top.shape[1], axis=1) == 0] = 0  # a year of zeros is a dead anemometer
         counts = (top >= 0) & (coverage >= self.min_coverage) & (coverage > 0)
         events = {"value": np.where(counts, top * self.factor, np.nan), "coverage": coverage}
         if self.directions:

@@ -95,7 +95,7 @@ class Blocks:
 def sites_of(array: xr.DataArray, *others: Hashable) -> xr.DataArray:
     """An array of no weight with the dimensions and coordinates of ``array``, less ``others``."""
     sizes = {dim: size for dim, size in array.sizes.items() if dim not in others}
-    coords = {name: c.variable for name, c in array.coords.items() if not set(c.dims) & set(others)}
+    coords = {name: c.variable for name, c in array.coords.items() if not {name, *c.dims} & set(others)}
     return xr.DataArray(np.broadcast_to(False, tuple(sizes.values())), dims=list(sizes), coords=coords)
 
 

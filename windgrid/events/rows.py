@@ -39,7 +39,11 @@ class Channels:
         """Each value's channel less one, or -1 where it has none."""
         if self.sectors:
             return kernels.sector_labels(rows["direction"], self.sectors)
-        return rows["mechanism"] if self.mechanisms else None
+        if self.mechanisms and ((rows["mechanism"] < 0) & (rows["speed"] > 0)).any():
+            raise RecordError(
+                "Some winds have no mechanism, and their risk would be left out. Label every time."
+            )
+        return rows.get("mechanism")
 
     def series(self, rows: Rows, labels: NDArray[np.int8] | None, channel: int) -> NDArray:
         """The speeds that count in ``channel``, and NaN for the others."""
@@ -80,6 +84,8 @@ def source_of(
         raise RecordError(
             "The time dimension has no dates. Give it a coordinate with assign_coords(time=...)."
         )
+    if not wind.template.size:
+        raise RecordError("The record has no sites. Check the selection.")
     time = wind.template.indexes["time"]
     seconds = clock(time)
     if (np.diff(seconds) <= 0).any():
@@ -98,12 +104,24 @@ def source_of(
     fields = {name: wind.fields[name] for name in names if name in wind.fields}
     if "direction" in needs and "direction" not in fields:
         fields["rotation"] = wind.fields.get("rotation", xr.DataArray(np.float32(0)))
+    if "direction" in fields and _signed(fields["direction"]):
+        raise RecordError(
+            "These directions run from −180° to 180°. Give them from 0° to 360°: direction % 360."
+        )
     for name, field in (fields | extra).items():
         if not set(field.dims) <= set(wind.template.dims):
             raise RecordError(
                 f"The {name} has dimensions {field.dims} that the wind lacks. Select from them."
             )
     return Source(fields | extra, seconds, years_of(time, year_start, months), step)
+
+
+def _signed(direction: xr.DataArray) -> bool:
+    """Whether directions in memory have more negative values than missing-value codes would explain."""
+    if direction.chunks is not None:
+        return False
+    degrees = direction.values
+    return np.unique(degrees[(degrees < 0) & (degrees >= -180)]).size > 3
 
 
 def check_axis(wind: Wind, source: Source) -> None:
@@ -123,11 +141,28 @@ def check_axis(wind: Wind, source: Source) -> None:
         )
 
 
+def coarsest_step(source: Source) -> int:
+    """The usual step of the coarsest station, for a network in memory; otherwise that of the axis."""
+    wind = source.template
+    if wind.chunks is not None or set(wind.dims) != {"station", "time"}:
+        return source.step
+    fields = [source.fields[name] for name in ("speed", "u", "mean", "observed") if name in source.fields]
+    seen = np.logical_or.reduce(
+        [(f if f.dtype == bool else f.notnull()).transpose("station", "time").values for f in fields]
+    )
+    return int(
+        max((np.median(np.diff(source.seconds[row])) for row in seen if row.sum() > 1), default=source.step)
+    )
+
+
 def to_rows(blocks: dict[str, NDArray], axis: int) -> Rows:
     """One chunk of each field as `Rows`, with speed and direction worked out from u and v."""
     shape = next(iter(blocks.values())).shape
     rows = {name: blocks.pop(name).ravel() for name in ("seconds", "index")}
-    rows |= {name: _columns(block, shape, axis) for name, block in blocks.items()}
+    rows |= {
+        name: _columns(block, shape, axis, name in ("mechanism", "observed"))
+        for name, block in blocks.items()
+    }
     if "u" in rows:
         u, v = rows.pop("u"), rows.pop("v")
         rows["speed"] = kernels.magnitude(u, v)
@@ -138,7 +173,7 @@ def to_rows(blocks: dict[str, NDArray], axis: int) -> Rows:
     return rows
 
 
-def _columns(block: NDArray, shape: tuple[int, ...], axis: int) -> NDArray[Any]:
-    if block.dtype not in (np.float32, np.float64, np.int8, np.bool_):
+def _columns(block: NDArray, shape: tuple[int, ...], axis: int, is_label: bool) -> NDArray[Any]:
+    if block.dtype not in (np.float32, np.float64) and not is_label:
         block = block.astype(np.float64)
     return np.moveaxis(np.broadcast_to(block, shape), axis, 0).reshape(shape[axis], -1)

@@ -71,6 +71,18 @@ def at_angles(values: xr.DataArray, angle: xr.DataArray) -> xr.DataArray:
     )
 
 
+def worst_within(table: xr.Dataset, angle: xr.DataArray, width: float) -> tuple[xr.DataArray, xr.DataArray]:
+    """The mode and dispersion at the middle of a sector, or at a worse angle of the table within it.
+
+    A corner's peak is narrow, and would be missed between two sectors' centres.
+    """
+    middle = [at_angles(table[name], angle) for name in ("mode", "dispersion")]
+    inside = abs((table[ANGLE] - angle + 180) % 360 - 180) <= width / 2 + 1e-9
+    worst = table.isel({ANGLE: table["mode"].where(inside, -np.inf).argmax(ANGLE)}).drop_vars(ANGLE)
+    keep = ~inside.any(ANGLE) | (middle[0] >= worst["mode"])
+    return middle[0].where(keep, worst["mode"]), middle[1].where(keep, worst["dispersion"])
+
+
 def fit_coefficients(
     peaks: ArrayLike, angle_of_attack: ArrayLike, *, sectors: int = 16, estimator: str = "lmoments"
 ) -> xr.Dataset:

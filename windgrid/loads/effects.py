@@ -9,12 +9,13 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from windgrid.climate.directions import sector_levels
-from windgrid.climate.extremes import extremes, return_levels
+from windgrid.climate.extremes import extremes
+from windgrid.climate.stored import return_levels, sector_count
 from windgrid.conventions.compass import direction_of
 from windgrid.conventions.errors import OptionError, RecordError, check_choice
-from windgrid.conventions.identify import identify, tidy
+from windgrid.conventions.identify import as_dataset, identify, tidy
 from windgrid.conventions.provenance import stamp
-from windgrid.loads.coefficients import ANGLE, Coefficients, at_angles, complete
+from windgrid.loads.coefficients import ANGLE, Coefficients, at_angles, complete, worst_within
 from windgrid.stats.distributions import check_periods
 
 SIMULATED_YEARS = 200_000
@@ -22,9 +23,6 @@ STRONGEST_STORMS = 5
 
 # Vega (2008, section 5.6.5) finds that a storm covers this many degrees.
 STORM_WIDTH = 67.5
-
-# Below this speed a wind often has no direction, and loads nothing.
-LIGHT_WIND = 3.0
 
 
 @lru_cache(maxsize=2)
@@ -124,7 +122,10 @@ def one_dimensional(
         ``load`` in Pa, negative for a suction, with ``standard_error``, ``lower``, ``upper`` and ``status``.
     """
     table = complete(coefficients)
-    signs, records = _signs(table, sign), tidy(records)
+    signs, records = (
+        _signs(table, sign),
+        tidy(records if isinstance(records, xr.Dataset) else as_dataset(records)),
+    )
     wind = identify(records, variable, options.pop("units", None))
     fields = wind.fields
     if "direction" not in fields and "u" not in fields:
@@ -141,9 +142,8 @@ def one_dimensional(
     worst = (signs * table["mode"]).max(ANGLE)
     share = at_angles(signs * table["mode"] / worst, direction - _orientations(orientation)).clip(0)
     # The speed that would give the same load at the worst angle can be fitted like any other.
-    equivalent = (
-        (speed * share**0.5).where(share.notnull() | ~(speed < LIGHT_WIND), 0 * speed).where(speed >= 0)
-    )
+    # A wind with no direction may have come from that angle.
+    equivalent = (speed * share.fillna(1) ** 0.5).where(speed >= 0)
     series = xr.Dataset({"speed": equivalent.assign_attrs(wind.attrs, units="m/s")}, attrs=records.attrs)
     series = series.assign(
         {name: fields[role] for role, name in (("observed", "speed_observed"),) if role in fields}
@@ -186,11 +186,12 @@ def _sector_loads(
     seed: int,
 ) -> xr.DataArray:
     """The Cook–Mayne T-year value of C·V² in each sector, for coefficients whose harmful side is positive."""
-    if "sector_loc" in fit and fit["sector_loc"].size > fit.sizes.get("sector", 0):
+    width = 360 / sector_count(fit)
+    if fit["sector_loc"].size > fit.sizes["sector"]:
         raise RecordError("Loads by sector are for the fit of one site. Select it with sel().")
     wind, coefficient = _draws(seed)
-    fit = fit.squeeze(drop=True).compute()
-    if directions is not None and "sector" in fit.dims:
+    fit = fit.squeeze(fit["loc"].dims, drop=True).compute()
+    if directions is not None:
         if unknown := set(directions) - set(fit["sector"].values):
             raise OptionError(
                 f"{unknown.pop()} is not the centre of a sector. Choose from {fit['sector'].values.tolist()}."
@@ -204,7 +205,7 @@ def _sector_loads(
         )
     loads = []
     for sector in fit["sector"]:
-        mode, dispersion = (at_angles(table[name], sector - orientation) for name in ("mode", "dispersion"))
+        mode, dispersion = worst_within(table, sector - orientation, width)
         speeds = squared.sel(sector=sector).values
         pairs, which = np.unique(
             np.stack([mode.values.ravel(), np.abs(dispersion.values).ravel()], 1), axis=0, return_inverse=True
@@ -220,7 +221,7 @@ def _sector_period(fit: xr.Dataset, return_period: float, sector_period: float |
     if check_periods(return_period).size > 1:
         raise OptionError("Loads by sector take one return_period at a time.")
     if sector_period is None:
-        return return_period * max(STORM_WIDTH * fit.sizes.get("sector", 1) / 360, 1)
+        return return_period * max(STORM_WIDTH * sector_count(fit) / 360, 1)
     return float(check_periods(sector_period)[0])
 
 
@@ -283,8 +284,8 @@ def directionality_factor(
     Parameters
     ----------
     orientations
-        A list of equally likely orientations, or a mapping from each to its weight. The default is one for
-        each sector, equally likely.
+        A list of equally likely orientations, or a mapping from each to its weight. The default is the
+        whole circle, in the finer of the table's and the sectors' steps.
     fit, coefficients, sector_period, directions
         As for `sector_by_sector`. Vega's text reads the sectors at the longer period, which is the default
         here, but the published factors follow from ``sector_period=50``, which gives lower ones.
@@ -296,7 +297,8 @@ def directionality_factor(
     """
     table, period = complete(coefficients), _sector_period(fit, return_period, sector_period)
     if orientations is None:
-        orientations = fit["sector"].values.tolist() if "sector" in fit.dims else [0.0]
+        count = max(sector_count(fit), min(table.sizes[ANGLE], 72))
+        orientations = (np.arange(count) * 360 / count - table[ANGLE].values[0] % (360 / count)).tolist()
     angles = _orientations(list(orientations))
     weights = angles.copy(
         data=list(orientations.values()) if isinstance(orientations, Mapping) else np.ones(angles.size)

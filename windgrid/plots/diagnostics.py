@@ -9,8 +9,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from windgrid.climate.diagnostics import diagnostics
-from windgrid.climate.extremes import return_levels
 from windgrid.climate.regional import regional
+from windgrid.climate.stored import return_levels
 from windgrid.conventions.errors import OptionError, RecordError
 from windgrid.plots.labels import add_credit, describe, plain
 from windgrid.stats.distributions import reduced_variate
