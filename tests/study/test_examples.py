@@ -76,7 +76,7 @@ def test_present_day_ireland_stays_near_logue(windgrid, examples, data, publishe
     windgrid("run", examples / "ireland/present.toml", "--data", data / "ireland/daily", "--out", tmp_path)
     table = stations_of(tmp_path)
     assert len(table) == 28
-    # With the changes of instrument untreated, or taken to their latest state, the map falls far below his.
+    # A wrong treatment of the changes of instrument moves the long records by up to a sixth.
     errors = (table.drawn - published("logue_table4").set_index("station").drawn).dropna()
     assert np.sqrt((errors**2).mean()) < 1.0
     assert "rejected by the study, 1995-10-24" in xr.load_dataset(tmp_path / "fit.nc").attrs["log"]

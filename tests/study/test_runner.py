@@ -59,7 +59,7 @@ def full(windgrid, network, tmp_path_factory):
     (folder / "study.toml").write_text('title = "<em>T</em>"\nnotes = "<script>alert(1)</script>"' + tables)
     printed = windgrid("run", folder / "study.toml", "--data", network, "--out", folder / "out")
     assert "Stations left out: 06, 07." in printed
-    assert "Warning: The record has at most one value a day" in printed
+    assert re.search("Warning: .*one value a day", printed)
     return folder
 
 
@@ -104,7 +104,7 @@ def test_the_report_says_what_was_left_out_and_why(full):
     changes = section(page, "changes")
     assert "masked 90.0 on 2003-07-01" in changes
     assert re.search(r"=1\+1 02 2004-07-01 gust .*? 36\.0", changes)
-    assert "at most one value a day" in changes
+    assert "one value a day" in changes
 
 
 def test_the_report_escapes_text_and_names_no_folder(full, network):

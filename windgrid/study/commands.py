@@ -136,6 +136,10 @@ def draw(
     study = study_of(flags, assignments, ("to_map", "plot"))
     _check_outputs(outs, (*FORMATS, *PICTURES), overwrite, [path.resolve()])
     surface, options = _open_fit(path), study.table("plot")
+    if "return_level" not in surface:
+        raise ReadError(
+            f"{path.name} has no return_level to map. If it holds records, use windgrid fit first."
+        )
     if not is_surface(surface) or "to_map" in study:
         with step("to_map", progress):
             surface = surface.wind.to_map(**map_arguments(study))
@@ -217,7 +221,7 @@ def check(
     record_paths(study)
     _check_outputs([out] if out else [], (".csv",), overwrite, study.inputs.used)
     # False values would pass for breaks, so a search for those always follows the checks.
-    settings = {"clean": {}} | study.settings
+    settings: dict[str, Any] = {"clean": {}} | study.settings
     if breaks:
         settings["breaks"] = study.table("breaks") | {"adjust": False}
     elif "breaks" in study:

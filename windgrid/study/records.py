@@ -56,7 +56,7 @@ def prepare(study: Study, progress: Progress) -> Prepared:
 
 def _read(study: Study, progress: Progress) -> xr.Dataset:
     table, paths = record_paths(study)
-    options = study.table(table) | {"paths": paths}
+    options: dict[str, Any] = study.table(table) | {"paths": paths}
     if "stations" in options:
         options["stations"] = study.inputs.file(options["stations"], f"{table}.stations")
     with step(table, progress):

@@ -75,7 +75,7 @@ def working(hint: str = "") -> Iterator[Progress]:
             console.print(hint)
         raise typer.Exit(1) from None
     except KeyboardInterrupt:
-        console.print("Interrupted. No finished file was changed.")
+        console.print("Interrupted. No file is left half-written under its final name.")
         raise typer.Exit(130) from None
 
 

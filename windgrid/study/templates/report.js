@@ -47,7 +47,7 @@ element("picture").addEventListener("click", async (event) => {
   element("remark").textContent = !found
     ? "There is no value here."
     : (read("far_from_station") > 0 ? "This is far from any station. " : "") +
-      `The interval is ${probe.z.toFixed(2)} standard errors on each side.`;
+      (read("standard_error") >= 0 ? `The interval is ${probe.z.toFixed(2)} standard errors on each side.` : "");
   fill("levels", (found ? probe.periods : []).map((period, i) => {
     const [level, error] = [read("return_level", i), read("standard_error", i)];
     const limits = [-1, 1].map((side) => fixed(level + side * probe.z * error, 1));
