@@ -13,14 +13,10 @@ from numpy.typing import NDArray
 from windgrid.conventions.calendars import DAY, Years
 from windgrid.events.kernels import block_maxima, compiled, dense
 from windgrid.events.rows import Rows
+from windgrid.records.series import SPARSE_MONTHS, SPARSE_RATIO
 
 # A tally is its first year's place, and arrays (year, site, ...) from that year on.
 Tally = tuple[int, dict[str, NDArray]]
-
-# Gusts were reported only when strong if the mean wind without one is this much weaker than with one, and they
-# turn up in this many months of the year. An outage fails one test or the other.
-SPARSE_RATIO = 0.75
-SPARSE_MONTHS = 6
 
 
 @dataclass(frozen=True)

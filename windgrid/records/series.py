@@ -18,7 +18,7 @@ from windgrid.conventions.units import SPEED_UNITS, speed_factor
 SPEEDS = ("speed", "gust")
 
 # Gusts were reported only when strong if the mean wind without one is this much weaker than with one, and they
-# turn up in this many months of the year. The coverage of a fit follows the same rule.
+# turn up in this many months of the year. An outage fails one test or the other.
 SPARSE_RATIO, SPARSE_MONTHS = 0.75, 6
 
 
