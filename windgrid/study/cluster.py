@@ -2,7 +2,9 @@
 
 import asyncio
 import json
+import logging
 import shutil
+import signal
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -46,7 +48,11 @@ def computing(workers: int | None, scheduler: str | None, progress: Progress) ->
         watcher.start()
         stack.callback(watcher.join, 5)
         stack.callback(stop.set)
-        yield
+        try:
+            yield
+        except KeyboardInterrupt:
+            logging.getLogger("asyncio").setLevel(logging.CRITICAL)  # or each abandoned task logs a traceback
+            raise
 
 
 def _connect(stack: ExitStack, workers: int | None, scheduler: str | None) -> Any:
@@ -56,7 +62,12 @@ def _connect(stack: ExitStack, workers: int | None, scheduler: str | None) -> An
         raise OptionError("--workers and --scheduler need: pip install 'windgrid[distributed]'") from error
     if scheduler is None:
         private = {"host": "127.0.0.1", "dashboard_address": None}
-        cluster = stack.enter_context(LocalCluster(n_workers=workers, threads_per_worker=1, **private))
+        # Workers inherit this. Ctrl-C then reaches this process alone, which closes them in good order.
+        handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+        try:
+            cluster = stack.enter_context(LocalCluster(n_workers=workers, threads_per_worker=1, **private))
+        finally:
+            signal.signal(signal.SIGINT, handler)
         return stack.enter_context(Client(cluster))
     try:
         # A Client waits for ever at a port that takes the call and then says nothing.
