@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.signal import find_peaks
 
 import windgrid as wg
-from tests.simulated import records, windy_records
+from tests.simulated import records, wind, windy_records
 
 
 def plain_peaks(speed, hours, separation):
@@ -152,3 +152,18 @@ def test_about_85_pressure_storms_a_year_in_ireland(data):
     hourly = wg.read_stations([data / f"ireland/hourly/hly{station}.parquet" for station in (532, 518, 2375)])
     storms = hourly.wind.storms(separation="pressure")
     np.testing.assert_allclose(storms.n_storms / storms.n_years, 85, atol=2)
+
+
+@pytest.mark.parametrize("transposed", [False, True])
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+def test_components_give_the_events_of_their_speed(transposed, dtype):
+    u, v = (records(part).speed for part in wind(np.random.default_rng(6), 24 * 500, 37, dtype))
+    u[3000:3300, 1] = np.nan
+    parts, whole = xr.Dataset({"u10": u, "v10": v}), np.sqrt(u * u + v * v).assign_attrs(u.attrs)
+    parts = (parts.transpose().copy(deep=True) if transposed else parts).chunk(time=1001)
+    xr.testing.assert_equal(parts.wind.annual_maxima().speed.compute(), whole.wind.annual_maxima().speed)
+    for separation in ("48h", "lulls"):
+        ours, expected = (
+            each.wind.storms(separation=separation)[["peak", "n_years"]] for each in (parts, whole)
+        )
+        xr.testing.assert_equal(ours.compute(), expected)

@@ -26,13 +26,13 @@ class AnnualMaxima:
     reach: int = 0
 
     def summarise(self, rows: Rows, own: slice) -> Tally:
-        rows = {name: values[own] for name, values in rows.items()}
-        speed, channels = rows["speed"], self.channels
+        rows = rows.cut(own)
+        (speed, partner), channels = rows.wind, self.channels
         edges = self.coverage.year_edges(rows["seconds"])[1]
         top = np.full((edges.size - 1, speed.shape[1], channels.count), -1, speed.dtype)
         if channels.sectors and not channels.components:
             counts = np.zeros(top.shape[:2], np.int32)
-            sector_maxima(dense(speed), dense(rows["direction"]), edges, top, counts)
+            sector_maxima(dense(rows["speed"]), dense(rows["direction"]), edges, top, counts)
             # Labels matter to coverage only where some wind had no direction.
             labels = (
                 channels.labels(rows) if (top[..., 0] > 0).any() or "mean" in rows else np.empty(0, np.int8)
@@ -40,12 +40,12 @@ class AnnualMaxima:
             top[..., 0] = top.max(axis=-1)
         else:
             labels = channels.labels(rows)
-            top[..., 0], _, counts = block_maxima(speed, edges)
+            top[..., 0], _, counts = block_maxima(speed, edges, partner=partner)
             for channel in range(1, channels.count):
                 top[..., channel] = block_maxima(channels.series(rows, labels, channel), edges).top
         first, tally = self.coverage.tally(rows, labels, counts)
         if self.directions:
-            where = block_maxima(speed, edges, locate=True).row
+            where = block_maxima(speed, edges, True, partner).row
             tally["direction"] = np.take_along_axis(rows["direction"], where, axis=0).astype(float)
         return first, tally | {"top": top}
 

@@ -35,8 +35,16 @@ class Coverage:
 
     def tally(self, rows: Rows, labels: NDArray | None, counts: NDArray | None = None) -> Tally:
         """The tally of whole days of ``rows``; ``counts`` spares a pass if the values per year are known."""
-        seconds, values = rows["seconds"], rows["speed"]
+        seconds = rows["seconds"]
         first, edges = self.year_edges(seconds)
+        if (
+            counts is not None
+            and labels is None
+            and not {"observed", "mean"} & set(rows)
+            and not _patchy(counts, edges).any()
+        ):
+            return first, {"seen": self._seen(np.empty((0, 0)), seconds, edges, counts)}
+        values = rows["speed"]
         if "observed" in rows:
             values, counts = np.where(~(values >= 0) & (rows["observed"] > 0), 0, values), None
         tally = {"seen": self._seen(values, seconds, edges, counts)}
@@ -68,8 +76,7 @@ class Coverage:
         full = _observed(dense(np.ones((seconds.size, 1), bool)), seconds.copy(), edges, whole)
         seen = np.where(counts > 0, full, 0).astype(np.int32)
         # Only sites with some values and some gaps need a look at each day.
-        patchy = ((counts > 0) & (counts < np.diff(edges)[:, None])).any(axis=0)
-        if patchy.any():
+        if (patchy := _patchy(counts, edges)).any():
             valid = np.compress(patchy, values >= 0, axis=1)
             seen[:, patchy] = _observed(dense(valid), seconds.copy(), edges, whole)
         return seen
@@ -100,6 +107,10 @@ class Coverage:
         )
         _gust_reports(dense(gust >= 0), dense(mean), seconds.copy(), edges, count, total, months)
         return tally | {"mean_count": count, "mean_sum": total, "months": months}
+
+
+def _patchy(counts: NDArray, edges: NDArray) -> NDArray:
+    return np.logical_or.reduce((counts > 0) & (counts < np.diff(edges)[:, None]))
 
 
 def merge_tallies(tallies: list[Tally]) -> Tally:

@@ -31,7 +31,7 @@ class Histogram:
     reach: int = 0
 
     def summarise(self, rows: Rows, own: slice) -> Tally:
-        rows = {name: values[own] for name, values in rows.items()}
+        rows = rows.cut(own)
         speed, labels = rows["speed"], self.channels.labels(rows)
         first, edges = (
             self.coverage.year_edges(rows["seconds"]) if self.by_year else (0, np.array([0, len(speed)]))

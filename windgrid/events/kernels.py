@@ -24,14 +24,27 @@ def dense(values: NDArray) -> NDArray:
     return view
 
 
+def stored(values: NDArray, partner: NDArray | None) -> tuple[NDArray, NDArray | None, bool]:
+    """Speeds, or u and its ``partner`` v, as `dense` arrays in their stored order; and whether that is `by_site`."""
+    if by_site(values):
+        return dense(values.T), None if partner is None else dense(partner.T), True
+    return dense(values), None if partner is None else dense(partner), False
+
+
 def magnitude(u: NDArray, v: NDArray) -> NDArray:
     """The speed of two components."""
-    if by_site(u) and u.shape[1] > 1:
-        return magnitude(dense(u.T).reshape(-1, 1), dense(v.T).reshape(-1, 1)).reshape(u.shape[::-1]).T
-    # numpy asks for large pages, which numba's own allocation does not.
+    u, partner, transposed = stored(u, v)
     speed = np.empty(u.shape, u.dtype)
-    _magnitude(dense(u).ravel(), dense(v).ravel(), speed.ravel())
-    return speed
+    _magnitude(u.ravel(), np.ravel(partner), speed.ravel())  # type: ignore[arg-type]
+    return speed.T if transposed else speed
+
+
+@compiled
+def speed_at(values: NDArray, partner: NDArray | None, i: int, j: int) -> float:
+    """One speed of a `stored` pair."""
+    if partner is None:
+        return values[i, j]
+    return np.sqrt(values[i, j] * values[i, j] + partner[i, j] * partner[i, j])
 
 
 @compiled
@@ -71,26 +84,37 @@ class Maxima(NamedTuple):
     counts: NDArray  # of values; if rows were asked for, one count for all the blocks
 
 
-def block_maxima(values: NDArray, edges: NDArray, locate: bool = False) -> Maxima:
-    """The maxima of the blocks of rows between ``edges``, in one pass."""
-    shape = (edges.size - 1, values.shape[1])
-    rows, counts = (shape[0], 1) if locate else (0, shape[0])
-    found = Maxima(
-        np.empty(shape, values.dtype),
-        np.empty((rows, shape[1]), np.int32),
-        np.zeros((counts, shape[1]), np.int32),
+def no_maxima(values: NDArray, blocks: int, locate: bool) -> Maxima:
+    """Room for the maxima of ``values``."""
+    sites, (rows, counts) = values.shape[1], (blocks, 1) if locate else (0, blocks)
+    return Maxima(
+        np.empty((blocks, sites), values.dtype),
+        np.empty((rows, sites), np.int32),
+        np.zeros((counts, sites), np.int32),
     )
-    if by_site(values):
-        _maxima_by_site(dense(values.T), edges, locate, *found)
-    else:
-        _maxima_by_row(dense(values), edges, locate, *found)
+
+
+def block_maxima(
+    values: NDArray, edges: NDArray, locate: bool = False, partner: NDArray | None = None
+) -> Maxima:
+    """The maxima of the blocks of rows between ``edges``, in one pass. With a ``partner``, of their speed."""
+    found = no_maxima(values, edges.size - 1, locate)
+    values, partner, transposed = stored(values, partner)
+    (maxima_by_site if transposed else maxima_by_row)(values, partner, edges, locate, *found)
     return found
 
 
 @compiled
-def _maxima_by_row(
-    values: NDArray, edges: NDArray, locate: bool, top: NDArray, rows: NDArray, counts: NDArray
+def maxima_by_row(
+    values: NDArray,
+    partner: NDArray | None,
+    edges: NDArray,
+    locate: bool,
+    top: NDArray,
+    rows: NDArray,
+    counts: NDArray,
 ) -> None:
+    """Fill in `Maxima` from (row, site)."""
     zero = values.dtype.type(0)
     for block in range(edges.size - 1):
         best, count, last = top[block], counts[0 if locate else block], edges[block + 1] - 1
@@ -99,47 +123,50 @@ def _maxima_by_row(
             rows[block] = 0
         # Four rows at a time spare three in four of the writes. The last row stands in for any past the end.
         for i in range(edges[block], last + 1, 4):
-            a, b, c, d = (
-                values[i],
-                values[min(i + 1, last)],
-                values[min(i + 2, last)],
-                values[min(i + 3, last)],
+            j, k, m, spare = (
+                min(i + 1, last),
+                min(i + 2, last),
+                min(i + 3, last),
+                np.int32(max(i + 3 - last, 0)),
             )
-            spare = np.int32(max(i + 3 - last, 0))
-            if locate:
-                where, row = rows[block], np.int32(i)
-                for s in range(best.size):
-                    old = best[s]
-                    new = max(max(max(max(old, a[s]), b[s]), c[s]), d[s])
-                    past_a = a[s] != new
-                    past_b = past_a & (b[s] != new)
-                    at = np.int32(row + past_a + past_b + (past_b & (c[s] != new)))
-                    where[s], best[s] = max(where[s], np.int32(at * (new > old))), new
-            else:
-                for s in range(best.size):
-                    best[s] = max(max(max(max(best[s], a[s]), b[s]), c[s]), d[s])
+            where, row = rows[block] if locate else count, np.int32(i)
             for s in range(best.size):
+                a, b = speed_at(values, partner, i, s), speed_at(values, partner, j, s)
+                c, d = speed_at(values, partner, k, s), speed_at(values, partner, m, s)
+                old = best[s]
+                new = best[s] = max(max(max(max(old, a), b), c), d)
                 count[s] += np.int32(
-                    np.int32(a[s] >= zero) + (b[s] >= zero) + (c[s] >= zero) + (d[s] >= zero) * (1 - spare)
+                    np.int32(a >= zero) + (b >= zero) + (c >= zero) + (d >= zero) * (1 - spare)
                 )
+                if locate:
+                    past_b = (a != new) & (b != new)
+                    at = np.int32(row + (a != new) + past_b + (past_b & (c != new)))
+                    where[s] = max(where[s], np.int32(at * (new > old)))
 
 
 @compiled
-def _maxima_by_site(
-    values: NDArray, edges: NDArray, locate: bool, top: NDArray, rows: NDArray, counts: NDArray
+def maxima_by_site(
+    values: NDArray,
+    partner: NDArray | None,
+    edges: NDArray,
+    locate: bool,
+    top: NDArray,
+    rows: NDArray,
+    counts: NDArray,
 ) -> None:
+    """Fill in `Maxima` from (site, row)."""
     for s in range(values.shape[0]):
         for block in range(edges.size - 1):
             best, where, count = values.dtype.type(-1), 0, 0
-            stretch = values[s, edges[block] : edges[block + 1]]
-            for i in range(stretch.size):
-                count += stretch[i] >= 0
-                if stretch[i] > best:
-                    best, where = stretch[i], i
+            for i in range(np.uint64(edges[block]), np.uint64(edges[block + 1])):
+                value = speed_at(values, partner, s, i)
+                count += value >= 0
+                if value > best:
+                    best, where = value, int(np.int64(i))
             top[block, s] = best
             counts[0 if locate else block, s] += count
             if locate:
-                rows[block, s] = edges[block] + where
+                rows[block, s] = where
 
 
 @compiled

@@ -16,10 +16,28 @@ from windgrid.conventions.errors import RecordError
 from windgrid.conventions.identify import Wind
 from windgrid.events import kernels
 
-# ``seconds`` and ``index`` (the place on the whole axis) have one value a row; the rest are (row, site).
-Rows = dict[str, NDArray]
-
 SHORTEST_RECORD_DAYS = 180
+
+
+class Rows(dict[str, NDArray]):
+    """``seconds`` and ``index`` (the place on the whole axis) have one value a row; the rest are (row, site).
+
+    A wind given as u and v becomes an array of speeds only if something asks for ``speed``.
+    """
+
+    def __missing__(self, name: str) -> NDArray:
+        if name != "speed":
+            raise KeyError(name)
+        return self.setdefault(name, kernels.magnitude(self["u"], self["v"]))
+
+    @property
+    def wind(self) -> tuple[NDArray, NDArray | None]:
+        """The speeds, or u and its partner v, for the kernels that take either."""
+        return (self["speed"], None) if "speed" in self else (self["u"], self["v"])
+
+    def cut(self, part: slice, copy: bool = False) -> "Rows":
+        """Some of the rows."""
+        return Rows({name: values[part].copy() if copy else values[part] for name, values in self.items()})
 
 
 @dataclass(frozen=True)
@@ -156,20 +174,20 @@ def coarsest_step(source: Source) -> int:
 
 
 def to_rows(blocks: dict[str, NDArray], axis: int) -> Rows:
-    """One chunk of each field as `Rows`, with speed and direction worked out from u and v."""
+    """One chunk of each field as `Rows`, with the direction of u and v if it is needed."""
     shape = next(iter(blocks.values())).shape
-    rows = {name: blocks.pop(name).ravel() for name in ("seconds", "index")}
-    rows |= {
-        name: _columns(block, shape, axis, name in ("mechanism", "observed"))
-        for name, block in blocks.items()
-    }
+    rows = Rows({name: blocks.pop(name).ravel() for name in ("seconds", "index")})
+    rows.update(
+        {
+            name: _columns(block, shape, axis, name in ("mechanism", "observed"))
+            for name, block in blocks.items()
+        }
+    )
     if "u" in rows:
-        u, v = rows.pop("u"), rows.pop("v")
-        rows["speed"] = kernels.magnitude(u, v)
-        if "rotation" in rows:
-            direction = direction_of(u, v)
-            turn = rows.pop("rotation")
-            rows["direction"] = (direction + turn) % 360 if turn[0].any() else direction
+        rows["v"] = rows["v"].astype(rows["u"].dtype, copy=False)
+    if "rotation" in rows:
+        direction, turn = direction_of(rows["u"], rows["v"]), rows.pop("rotation")
+        rows["direction"] = (direction + turn) % 360 if turn[0].any() else direction
     return rows
 
 

@@ -3,7 +3,15 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from windgrid.events.kernels import block_maxima, by_site, compiled, dense
+from windgrid.events.kernels import (
+    compiled,
+    dense,
+    maxima_by_row,
+    maxima_by_site,
+    no_maxima,
+    speed_at,
+    stored,
+)
 
 HOUR = 3600
 
@@ -21,7 +29,7 @@ BEGUN_EARLIER = -1
 
 
 def peaks(
-    values: NDArray, seconds: NDArray, own: slice, separation: int, floor: float
+    values: NDArray, partner: NDArray | None, seconds: NDArray, own: slice, separation: int, floor: float
 ) -> tuple[NDArray, NDArray, NDArray]:
     """Values and rows (site, storm), in order of time and padded with -1, of the peaks in the rows ``own``;
     and each site's count of values in all the rows.
@@ -32,37 +40,46 @@ def peaks(
     """
     block = seconds // max(separation // 2, 1)
     edges = np.append(np.flatnonzero(np.diff(block, prepend=block[0] - 1)), seconds.size)
-    top, where, count = block_maxima(values, edges, locate=True)
+    top, where, count = no_maxima(values, edges.size - 1, locate=True)
     found = np.full(
         (values.shape[1], min((seconds[-1] - seconds[0]) // separation + 1, len(top))), -1, values.dtype
     )
     rows = np.full(found.shape, -1, np.int32)
-    flat, strides = (
-        (dense(values.T), (1, len(values))) if by_site(values) else (dense(values), (len(found), 1))
-    )
-    limits = (int(own.start), int(own.stop), separation)
-    most = _peaks(flat.ravel(), strides, seconds.copy(), edges, top, where, limits, floor, found, rows)
+    values, partner, transposed = stored(values, partner)
+    if transposed:
+        maxima_by_site(values, partner, edges, True, top, where, count)
+    limits = (int(own.start), int(own.stop), separation, transposed)
+    most = _peaks(values, partner, seconds.copy(), edges, (top, where, count), limits, floor, found, rows)
     return found[:, :most], rows[:, :most], count[0]
 
 
 @compiled
 def _peaks(
-    flat: NDArray,
-    strides: tuple[int, int],
+    values: NDArray,
+    partner: NDArray | None,
     seconds: NDArray,
     edges: NDArray,
-    top: NDArray,
-    where: NDArray,
-    limits: tuple[int, int, int],
+    maxima: tuple[NDArray, NDArray, NDArray],
+    limits: tuple[int, int, int, bool],
     floor: float,
     found: NDArray,
     rows: NDArray,
 ) -> int:
-    (blocks, sites), (own_start, own_stop, separation) = top.shape, limits
+    (top, where, seen), (own_start, own_stop, separation, transposed) = maxima, limits
+    (blocks, sites), done = top.shape, 0
     count, marks = np.zeros(sites, np.int64), np.empty(sites, np.int8)
     candidates, doubtful = np.empty(sites + 1, np.uint32), np.empty(sites + 1, np.uint32)
     lowest = top.dtype.type(floor)
     for b in range(blocks):
+        first, last = b, b
+        while first and seconds[edges[b]] - seconds[edges[first] - 1] <= separation:
+            first -= 1
+        while last + 1 < blocks and seconds[edges[last + 1]] - seconds[edges[b + 1] - 1] <= separation:
+            last += 1
+        if not transposed:
+            # Reading only just ahead leaves the rows in the cache for the closer look below.
+            maxima_by_row(values, partner, edges[done : last + 2], True, top[done:], where[done:], seen)
+            done = last + 1
         if edges[b + 1] <= own_start or edges[b] >= own_stop:
             continue
         # Weed out, without branching, the maxima that lose to a neighbouring block wholly within reach.
@@ -76,11 +93,6 @@ def _peaks(
             candidates[n] = s
             n += marks[s]
         # Most of the rest beat every block that is even partly within reach, and need no closer look.
-        first, last = b, b
-        while first and seconds[edges[b]] - seconds[edges[first] - 1] <= separation:
-            first -= 1
-        while last + 1 < blocks and seconds[edges[last + 1]] - seconds[edges[b + 1] - 1] <= separation:
-            last += 1
         marks[:] = own_start <= edges[b] and edges[b + 1] <= own_stop
         for other in range(first, last + 1):
             rival = top[other]
@@ -105,7 +117,7 @@ def _peaks(
                 # The rival's maximum is out of reach, but some of its rows may not be.
                 i, way = (edges[other + 1] - 1, -1) if other < b else (edges[other], 1)
                 while stands and abs(seconds[i] - seconds[row]) <= separation:
-                    near = flat[i * strides[0] + s * strides[1]]
+                    near = speed_at(values, partner, s, i) if transposed else speed_at(values, partner, i, s)
                     stands = not (near > value or (near == value and other < b))
                     i += way
             candidates[kept] = s

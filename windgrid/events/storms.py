@@ -7,6 +7,7 @@ by the end of a summary is listed on both sides and made one again by its key.
 
 from dataclasses import dataclass
 from functools import reduce
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -59,16 +60,15 @@ class Storms:
         counts = None
         if isinstance(self.separation, int):
             labels, floor = self.channels.labels(rows), 0.0 if self.count_all else self._floor
+            others = ((self.channels.series(rows, labels, k), None) for k in range(1, self.channels.count))
             found = [
-                rules.peaks(
-                    self.channels.series(rows, labels, channel), rows["seconds"], own, self.separation, floor
-                )
-                for channel in range(self.channels.count)
+                rules.peaks(*wind, rows["seconds"], own, self.separation, floor)
+                for wind in chain([rows.wind], others)
             ]
             storms = _stacked([each[:2] for each in found])
-            owned = {name: values[own] for name, values in rows.items()}
+            owned = rows.cut(own)
             labels = None if labels is None else labels[own]
-            if ((complete := found[0][2] == len(rows["speed"])) | (found[0][2] == 0)).all():
+            if ((complete := found[0][2] == len(rows["seconds"])) | (found[0][2] == 0)).all():
                 counts = np.diff(self.coverage.year_edges(owned["seconds"])[1])[:, None] * complete
         else:
             rows, starts = self._stretches(rows, own)
@@ -90,20 +90,17 @@ class Storms:
 
     def _stretches(self, rows: Rows, own: slice) -> tuple[Rows, NDArray]:
         """The rows ``own``, and where in them a new storm begins."""
-        owned = {name: values[own] for name, values in rows.items()}
+        owned = rows.cut(own)
         if self.separation == "lulls":
             starts = rules.lulls(
-                rows.get("mean", rows["speed"]), rows["seconds"], self.lull_speed / self.factor
+                rows["mean" if "mean" in rows else "speed"], rows["seconds"], self.lull_speed / self.factor
             )
             return owned, starts[:, own]
         mean = rules.moving_mean(rows["pressure"], rows["seconds"], rules.PRESSURE_WINDOW)
         # With no pressure, storms cannot be told apart: that time is unobserved, or the rate would be too low.
         known = ~np.isnan(mean[:, own].T)
-        owned |= {
-            name: np.where(known, owned[name], np.nan)
-            for name in ("speed", "mean", "observed")
-            if name in owned
-        }
+        for name in ("speed", *{"mean", "observed"} & set(owned)):
+            owned[name] = np.where(known, owned[name], np.nan)
         return owned, rules.highs(mean, rows["seconds"], rules.PROMINENCE_HPA / self.pressure_factor)[:, own]
 
     def merge(self, summaries: list[Summary]) -> Summary:

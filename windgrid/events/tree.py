@@ -113,13 +113,13 @@ def _leaf(
     first, last, head, tail = np.searchsorted(seconds, [start, stop, start + reach, stop - reach])
     # One more row at each end lets a reducer see a gap, however long.
     head, tail = head + 1, max(tail - 1, 0)
+    edges = rows.cut(slice(head), copy=True), rows.cut(slice(tail, None), copy=True)
     return Leaf(
         blocks[0].shape[:axis] + blocks[0].shape[axis + 1 :],
         reducer.summarise(rows, slice(first, last)),
         start,
         stop,
-        {name: values[:head].copy() for name, values in rows.items()},
-        {name: values[tail:].copy() for name, values in rows.items()},
+        *edges,
     )
 
 
@@ -127,7 +127,7 @@ def _with_seam(reducer: Reducer, before: Leaf, after: Leaf | None = None) -> Blo
     """A chunk's summary, carried on to where the next chunk's begins."""
     if after is None:
         return Block(before.shape, before.summary)
-    rows = {name: np.concatenate([before.tail[name], after.head[name]]) for name in before.tail}
+    rows = Rows({name: np.concatenate([before.tail[name], after.head[name]]) for name in before.tail})
     seam = reducer.summarise(rows, slice(*np.searchsorted(rows["seconds"], [before.stop, after.start])))
     return Block(before.shape, reducer.merge([before.summary, seam]))
 

@@ -7,8 +7,11 @@ import tempfile
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
+from xarray.backends import CachingFileManager, NetCDF4DataStore
+from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from windgrid.conventions.errors import ReadError
 
@@ -55,7 +58,10 @@ def open_file(path: Path) -> list[xr.Dataset]:
             start = file.read(256)
         if b"GRIB" in start and not start.startswith((b"CDF", b"\x89HDF")):
             return _open_grib(path)
-        return [xr.open_dataset(path, engine="netcdf4", cache=False, decode_timedelta=False)]
+        store = NetCDF4DataStore(
+            CachingFileManager(_open_netcdf, str(path), mode="r", lock=NETCDF4_PYTHON_LOCK)
+        )
+        return [xr.open_dataset(store, cache=False, decode_timedelta=False)]
     except ReadError:
         raise
     except Exception as error:  # each library has errors of its own
@@ -63,6 +69,21 @@ def open_file(path: Path) -> list[xr.Dataset]:
             f"{path.name} cannot be read as NetCDF, Zarr or GRIB ({error}). If it is an archive, unpack it; "
             "if its download was cut short, fetch it again."
         ) from error
+
+
+def _open_netcdf(path: str, mode: str) -> Any:
+    """A NetCDF file that keeps no unpacked chunks.
+
+    Each is read once. By default the library holds on to 64 MB for every variable of every open file, which
+    over a hundred monthly files is more than the fit itself needs.
+    """
+    import netCDF4
+
+    file = netCDF4.Dataset(path, mode)  # type: ignore[arg-type]
+    for variable in file.variables.values() if file.data_model.startswith("NETCDF4") else ():
+        if variable.ndim > 1:
+            variable.set_var_chunk_cache(size=2**20)
+    return file
 
 
 def _open_grib(path: Path) -> list[xr.Dataset]:
