@@ -94,10 +94,9 @@ def climates():
                     fit = annual.wind.extremes(**options)
                 else:
                     fit = storms.wind.extremes(storms_per_year=4, **options)
+                share = 100 * covered(fit, climate.level())
                 error = 100 * (fit.return_level / climate.level() - 1)
-                rows[label][f"{years} years"] = (
-                    f"{float(error.mean()):+.1f} / {rms(error):.1f} / {100 * covered(fit, climate.level()):.0f}"
-                )
+                rows[label][f"{years} years"] = f"{float(error.mean()):+.1f} / {rms(error):.1f} / {share:.0f}"
         table(f"{name} (bias % / RMS error % / coverage %)", list(rows.values()))
 
 
@@ -151,7 +150,7 @@ def factor_risks():
             }
         )
     table(
-        f"Yearly risk of a 50-year design; measured width {float(fit.storm_width.mean()):.0f}°, k {float(fit.cook_k.mean()):.2f}",
+        f"Yearly risk of a 50-year design; measured width {float(fit.storm_width.mean()):.0f}°",
         rows,
     )
 

@@ -114,10 +114,10 @@ def in_memory():
 
 
 def on_disk():
-    ds = hourly(30, 300, ("u10", "v10"))
+    ds = hourly(30, 1000, ("u10", "v10"))
     with tempfile.TemporaryDirectory() as folder:
         for year, part in ds.groupby("time.year"):
-            packing = {"zlib": True, "complevel": 1, "shuffle": True, "chunksizes": (744, 300)}
+            packing = {"zlib": True, "complevel": 1, "shuffle": True, "chunksizes": (744, 250)}
             part.to_netcdf(f"{folder}/{year}.nc", encoding=dict.fromkeys(ds, packing))
         ds.chunk(time=8760).to_zarr(f"{folder}/wind.zarr", zarr_format=2)
         for name, path in (("NetCDF (zlib)", "*.nc"), ("Zarr (Blosc)", "wind.zarr")):
@@ -192,9 +192,8 @@ def child(code, **environment):
 
 def first_fits():
     ds = hourly(6, 2, ("speed", "direction"))
-    print(
-        f"{best(*(fit(ds, **o) for o in ({}, {'sectors': 16}, {'method': 'ximis'}, {'estimator': 'mle'})), runs=1).sum():.1f} s"
-    )
+    kinds = ({}, {"sectors": 16}, {"method": "ximis"}, {"estimator": "mle"})
+    print(f"{best(*(fit(ds, **options) for options in kinds), runs=1).sum():.1f} s")
 
 
 def processes():
@@ -230,7 +229,7 @@ def main():
     parts = {part.__name__: part for part in (in_memory, on_disk, likelihood, scaling, processes)}
     rows = [row for name in sys.argv[1:] or parts for row in parts[name]()]
     table(
-        f"{platform.machine()}, {dask.system.CPU_COUNT} threads, Python {platform.python_version()}; 30 years of {CELLS} cells in memory",
+        f"{platform.machine()}, {dask.system.CPU_COUNT} threads, Python {platform.python_version()}",
         rows,
     )
 

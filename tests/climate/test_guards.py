@@ -137,3 +137,11 @@ def test_small_integers_do_not_overflow():
     u = records(np.random.default_rng(0).integers(-25, 25, 3000, dtype="int8"), freq="D").speed
     ds = xr.Dataset({"u10": u, "v10": u})
     xr.testing.assert_equal(ds.wind.annual_maxima(), ds.astype(float).wind.annual_maxima())
+
+
+def test_a_record_wind_in_a_thin_year_is_reported(site):
+    cut = site.sel(time=slice(None, "2001-02")).copy(deep=True)
+    cut["speed"][-5] = 45
+    with pytest.warns(wg.WindgridWarning, match="too thin"):
+        assert cut.wind.extremes().lost_maximum == 45
+    assert site.wind.extremes().lost_maximum.isnull()

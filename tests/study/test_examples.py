@@ -14,6 +14,7 @@ import pytest
 import xarray as xr
 from PIL import Image
 
+from windgrid.study.demo import LOGUE
 from windgrid.study.runner import ALWAYS
 
 
@@ -49,7 +50,8 @@ def test_logues_study_gives_table_iv(logue, published):
 def test_logues_report_holds_the_study_and_its_checks(logue, data, examples):
     page = (logue / "report.html").read_text(encoding="utf-8")
     assert hashlib.sha256((data / "ireland/daily/dly518.csv").read_bytes()).hexdigest() in page
-    study = tomllib.loads((examples / "ireland/logue-1989.toml").read_text(encoding="utf-8"))
+    assert (examples / "ireland/logue-1989.toml").read_bytes() == LOGUE.read_bytes()
+    study = tomllib.loads(LOGUE.read_text(encoding="utf-8"))
     printed = tomllib.loads(html.unescape(re.search(r'(?s)<pre id="study">(.*?)</pre>', page)[1]))
     assert printed | {"notes": study["notes"]} == study | {"standardise": [study["standardise"]]}
     assert page.count("<svg") == 15

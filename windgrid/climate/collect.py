@@ -134,6 +134,9 @@ def _from_records(
         return Collected(reduce_time(source, reducer), wind.attrs, source.years.labels, names)
     most = _most_storms(source, settings, step if by_rule else source.step)
     floor = settings.threshold if isinstance(settings.threshold, float) else 0.0
+    # Only resampling, sectors and tables need to know when each storm was. A network or a series may need any.
+    timed = bool(tabulating or settings.sectors or settings.pool or settings.interval == "bootstrap")
+    timed |= "station" in wind.template.dims or wind.template.size == source.seconds.size
     storms = Storms(
         coverage,
         channels,
@@ -144,9 +147,12 @@ def _from_records(
         settings.lull_speed,
         wind.pressure_factor,
         directions,
+        timed=timed,
         count_all=tabulating or settings.fitter.uses_total,
     )
-    blocks = reduce_time(source, storms).map(partial(_with_times, source.seconds, source.years.edges))
+    blocks = reduce_time(source, storms)
+    if timed:
+        blocks = blocks.map(partial(_with_times, source.seconds, source.years.edges))
     return Collected(blocks, wind.attrs, source.years.labels, names, most)
 
 

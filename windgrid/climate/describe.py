@@ -19,6 +19,7 @@ _SPEEDS = {
     "upper": "upper confidence limit of the return level",
     "shared_error": "part of the standard error that comes with the pooled parameter",
     "threshold": "speed that the kept storms exceed",
+    "lost_maximum": "highest speed of the record, if it fell in a year too thin to count",
     "peak": "peak speed of the storm",
     "speed": "annual maximum mean speed",
     "gust": "annual maximum gust",

@@ -157,12 +157,22 @@ def network_of(
     )
     if settings.regions:
         regions = site_values(ds, "regions", options["regions"]).compute()
+        if "station" in regions.indexes and (
+            lacking := set(ds.indexes.get("station", ())) - set(regions.indexes["station"])
+        ):
+            raise OptionError(f"regions= lacks the stations {sorted(lacking)}. Give each a region, or None.")
         codes = regions.copy(data=pd.factorize(regions.values.ravel())[0].reshape(regions.shape))
         group = (codes * group.size + group).where(codes >= 0, -1)
     return network | {"group": group}, correlate
 
 
 def _warn_of_gaps(fit: xr.Dataset, found: Collected, settings: Settings) -> None:
+    lost = fit.get("lost_maximum")
+    if lost is not None and lost.chunks is None and (sites := int(lost.where(fit["status"] == 0).count())):
+        warn(
+            f"At {sites} site(s), the highest wind on record fell in a year too thin to count, so the level may be "
+            "too low. See 'lost_maximum', and consider min_coverage= or year_start=."
+        )
     share = fit.get("undirected_share")
     if share is not None and share.chunks is None and (sites := int((share > MOST_UNDIRECTED).sum())):
         warn(

@@ -51,6 +51,12 @@ def fit_block(
     )
     standing = standing_of(counts["status"], counts["n_years"], settings.long_record)
     per_site: Arrays = {}
+    if "thin_year_maximum" in events:
+        events = dict(events)
+        lost = events.pop("thin_year_maximum")
+        per_site["lost_maximum"] = np.where(
+            lost > np.fmax.reduce(events["value"][:, 0], axis=-1), lost, np.nan
+        )
     if settings.adjust_short:
         per_site["short_record_factor"] = short_record_factors(
             events["value"][:, 0], neighbours, standing[:, 0]

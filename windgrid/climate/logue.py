@@ -61,7 +61,8 @@ def collect_blend(ds: xr.Dataset, variable: str | None, settings: Settings) -> t
 
 
 def _by_year(events: Arrays) -> Labelled:
-    return {name: (("year",), events[name][:, 0]) for name in ("value", "coverage")}
+    found: Labelled = {name: (("year",), events[name][:, 0]) for name in ("value", "coverage")}
+    return found | {"thin": ((), events.get("thin_year_maximum", events["value"][:, 0, 0] * np.nan))}
 
 
 def blend(divisor: float, arrays: Arrays) -> Arrays:
@@ -70,7 +71,11 @@ def blend(divisor: float, arrays: Arrays) -> Arrays:
     both = np.isfinite(gust + mean)[:, None]
     value = np.where(both, np.stack([(gust + mean) / 2, gust, mean], axis=1), np.nan) / divisor
     coverage = np.minimum(arrays["gust_coverage"], arrays["mean_coverage"])[:, None]
-    return {"value": value, "coverage": np.repeat(coverage, 3, axis=1)}
+    return {
+        "value": value,
+        "coverage": np.repeat(coverage, 3, axis=1),
+        "thin_year_maximum": (arrays["gust_thin"] + GUST_RATIO * arrays["mean_thin"]) / (2 * divisor),
+    }
 
 
 def bounds(value: NDArray, fit: Arrays, chosen: NDArray) -> tuple[NDArray, NDArray]:

@@ -59,6 +59,9 @@ class AnnualMaxima:
         coverage[top[:, :1].repeat(top.shape[1], axis=1) == 0] = 0  # a year of zeros is a dead anemometer
         counts = (top >= 0) & (coverage >= self.min_coverage) & (coverage > 0)
         events = {"value": np.where(counts, top * self.factor, np.nan), "coverage": coverage}
+        events["thin_year_maximum"] = np.fmax.reduce(
+            np.where(~counts[:, 0] & (top[:, 0] > 0), top[:, 0] * self.factor, np.nan), axis=-1
+        )
         if self.directions:
             events["direction"] = valid_direction(tally["direction"].T, counts[:, 0])
         return events

@@ -21,6 +21,8 @@ from windgrid.events.rows import Channels, Rows
 
 LISTS = ("value", "row", "key", "direction")
 
+BATCH_SITES = 2048
+
 Summary = tuple[Tally, Arrays]
 
 
@@ -38,6 +40,7 @@ class Storms:
     lull_speed: float = 5.0
     pressure_factor: float = 1.0
     directions: bool = False
+    timed: bool = True  # if not, ``row`` is left out, which halves the lists
     count_all: bool = True  # if not, ``total`` may leave out the storms below the floor
 
     @property
@@ -84,7 +87,9 @@ class Storms:
             storms["direction"] = np.full(storms["value"].shape, -1.0)
             site = np.nonzero(listed := storms["value"] > 0)[0]
             storms["direction"][listed] = rows["direction"][storms["row"][listed], site]
-        if rows["index"].size:
+        if not self.timed:
+            del storms["row"]
+        elif rows["index"].size:
             storms["row"] += np.int32(rows["index"][0])
         return self.coverage.tally(owned, labels, counts), storms
 
@@ -105,7 +110,24 @@ class Storms:
 
     def merge(self, summaries: list[Summary]) -> Summary:
         tallies, lists = zip(*summaries, strict=True)
-        storms = self._largest(reduce(_carry_keys, lists) if "key" in lists[0] else _joined(lists))
+        sites, channels = lists[0]["total"].shape
+        width = min(sum(each["value"].shape[-1] for each in lists), self.keep)
+        storms = {
+            name: np.full((sites, channels, width), -1, v.dtype) if name in LISTS else np.empty_like(v)
+            for name, v in lists[0].items()
+        }
+        longest = 0
+        # A batch of sites at a time, since the joined lists are several times the size of the result.
+        for start in range(0, sites, BATCH_SITES):
+            batch = slice(start, start + BATCH_SITES)
+            parts = tuple({name: values[batch] for name, values in each.items()} for each in lists)
+            merged = self._largest(reduce(_carry_keys, parts) if "key" in storms else _joined(parts))
+            for name, values in merged.items():
+                storms[name][batch][..., : values.shape[-1]] = values
+            longest = max(longest, merged["value"].shape[-1])
+        storms |= {
+            name: np.ascontiguousarray(storms[name][..., :longest]) for name in LISTS if name in storms
+        }
         return merge_tallies(list(tallies)), storms
 
     def _largest(self, storms: Arrays) -> Arrays:

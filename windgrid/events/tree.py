@@ -21,8 +21,8 @@ from windgrid.conventions.calendars import DAY
 from windgrid.events.blocks import Arrays, Block, Blocks, from_layer, objects, sites_of
 from windgrid.events.rows import Rows, Source, to_rows
 
-# Summaries merged at once. More would keep more of them in memory; fewer would make more tasks.
-FAN_IN = 4
+# Summaries merged at once. Each further one would wait in memory at every level of the tree.
+FAN_IN = 2
 
 # A record in memory is cut into slabs of about this many values, which bounds the temporary arrays.
 SLAB_VALUES = 2**24

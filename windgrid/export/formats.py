@@ -28,7 +28,9 @@ _SHAPEFILE_INDEXES = ("{stem}.qix", "{stem}.sbn", "{stem}.sbx", "{stem}.qpj")
 FORMATS = {
     ".tif": _GEOTIFF,
     ".tiff": _GEOTIFF,
-    ".gpkg": Format("vectors.write_geopackage", (*_DRAWING, "zones"), ("{name}-wal", "{name}-shm")),
+    ".gpkg": Format(
+        "vectors.write_geopackage", (*_DRAWING, "zones"), ("{name}-wal", "{name}-shm", "{name}.aux.xml")
+    ),
     ".geojson": Format("vectors.write_geojson", (*_DRAWING, "layer")),
     ".shp": Format("vectors.write_shapefile", (*_DRAWING, "layer"), _SHAPEFILE_INDEXES),
     ".csv": Format("tables.write_csv", (), ("{name}.txt",)),

@@ -140,7 +140,9 @@ def _draw_surface(
     ):
         shape = projected(axes, [mapped_area(far)], crs)
         style = {"edgecolor": (0.3, 0.3, 0.3, 0.35), "linewidth": 0, "hatch": "////", "zorder": 2}
-        keys.append(draw(axes, shape, label="Far from any station", **style))
+        hatching = draw(axes, shape, label="Far from any station", **style)
+        if far.count() > layer.count() / 500:  # a speck shows no hatching, and its key would puzzle
+            keys.append(hatching)
     if len(table):
         x, y, _ = axes.projection.transform_points(ccrs.PlateCarree(), *table[["lon", "lat"]].to_numpy().T).T
         few = len(table) <= MAX_LABELS

@@ -59,7 +59,9 @@ def _connect(stack: ExitStack, workers: int | None, scheduler: str | None) -> An
     try:
         from distributed import Client, LocalCluster
     except ImportError as error:
-        raise OptionError("--workers and --scheduler need: pip install 'windgrid[distributed]'") from error
+        raise OptionError(
+            "--workers and --scheduler need dask's cluster package: pip install distributed"
+        ) from error
     if scheduler is None:
         private = {"host": "127.0.0.1", "dashboard_address": None}
         # Workers inherit this. Ctrl-C then reaches this process alone, which closes them in good order.
