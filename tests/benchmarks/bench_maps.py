@@ -6,7 +6,9 @@ python tests/benchmarks/bench_maps.py [logue] [coverage] [peers] [size] [globe]
 """
 
 import resource
+import subprocess
 import sys
+import tempfile
 import time
 import warnings
 from pathlib import Path
@@ -90,7 +92,7 @@ def coverage(networks=150):
 
 
 def real_networks():
-    """Name, fit and CRS of each real network after clean(); the Irish one also corrected by its gust ratios."""
+    """Name, fit and CRS of each real network after clean(); the Irish one also corrected; and the studies'."""
     irish = wg.read_stations(DATA / "ireland" / "daily" / "*.csv").wind.clean()
     dutch = wg.read_stations(
         DATA / "netherlands" / "daily_max_2011_2025.csv.gz",
@@ -108,6 +110,15 @@ def real_networks():
             for pool in (None, "slope"):
                 fit = records.wind.extremes(variable=variable, pool=pool)
                 yield f"{name} {variable}, pool={pool}", fit.isel(station=fit.status == 0), crs
+    for study, records, crs in (
+        ("ireland/present.toml", "ireland/daily", 2157),
+        ("netherlands/study.toml", "netherlands", 28992),
+    ):
+        with tempfile.TemporaryDirectory() as out:
+            arguments = ["run", TESTS.parent / "examples" / study, "--data", DATA / records, "--out", out]
+            subprocess.run([sys.executable, "-m", "windgrid", *arguments], check=True, capture_output=True)
+            fit = xr.load_dataset(f"{out}/fit.nc").sel(return_period=[50])
+        yield study, fit.isel(station=fit.status == 0), crs
 
 
 def peer_errors(x, y, values):

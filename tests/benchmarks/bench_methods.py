@@ -101,7 +101,7 @@ def climates():
 
 
 def turning_storms(rng, years):
-    """Four-day slots, each with a Rayleigh storm that veers through 90° as it rises and dies, strongest from the west."""
+    """A Rayleigh storm every four days, which veers through 90° as it rises and dies, strongest from the west."""
     storms, steps = years * 1461 // 16, np.linspace(-1, 1, 9)
     direction = (rng.uniform(0, 360, (storms, 1)) + 45 * steps) % 360
     strength = 8.5 + 2 * np.cos(np.radians(direction - 260))

@@ -279,7 +279,7 @@ def directionality_factor(
     directions: Sequence[float] | None = None,
     seed: int = 0,
 ) -> xr.Dataset:
-    """Kd: the largest sector load of either sign, over the largest |mode| times the overall V_T².
+    """Kd: the largest sector load of either sign, over the largest mode of either sign times V_T².
 
     Parameters
     ----------
