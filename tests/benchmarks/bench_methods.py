@@ -53,24 +53,35 @@ def own_models():
     table("Coverage of 95% intervals for the 50-year level, each method's own model, 30 years", rows)
 
 
+def shared_network(seed, correlation, method):
+    """Twelve stations for 30 years, of the kind that ``method`` assumes, and their true 50-year level."""
+    rng = np.random.default_rng(seed)
+    if method in ("ximis", "storm_rate"):
+        # A Rayleigh storm every third day, whose normal scores have this correlation.
+        days = np.zeros((10_957, 12))
+        days[::3] = 10 * np.sqrt(
+            -np.log(-np.expm1(-np.exp(-simulated.shared_variates(rng, 12, 3653, correlation).T)))
+        )
+        return simulated.records(days, freq="D"), 10 * np.sqrt(np.log(365.25 / 3) + Y50)
+    maxima = 25 + 2 * simulated.shared_variates(rng, 12, 30, correlation)
+    ds = simulated.network(maxima, np.linspace(0, 11, 12), np.full(12, 50.0))
+    return ds.assign(gust=ds.speed, speed=(ds.speed / 1.53).assign_attrs(ds.speed.attrs)), 25 + 2 * Y50
+
+
 def networks():
-    lon, lat = np.linspace(0, 11, 12), np.full(12, 50.0)
-    ways = {
-        "gumbel, pool=slope": {"pool": "slope"},
-        "gev, pool=shape": {"method": "gev", "pool": "shape"},
-        "logue": {"method": "logue", "variable": "gust"},
-    }
+    ways = [
+        {"method": "gumbel", "pool": "slope", "variable": "gust"},
+        {"method": "ximis", "pool": "slope"},
+        {"method": "storm_rate", "pool": "storm_rate"},
+        {"method": "gev", "pool": "shape", "variable": "gust"},
+        {"method": "logue", "variable": "gust"},
+    ]
     rows = []
-    for label, options in ways.items():
-        row = {"method": label}
+    for options in ways:
+        row = {"method": options["method"], "pool": options.get("pool", "its curve")}
         for correlation in (0, 0.6):
-            shares = []
-            for seed in range(RECORDS // 4):
-                y = simulated.shared_variates(np.random.default_rng(seed), 12, 30, correlation)
-                ds = simulated.network(25 + 2 * y, lon, lat)
-                if label == "logue":
-                    ds = ds.assign(gust=ds.speed, speed=(ds.speed / 1.53).assign_attrs(ds.speed.attrs))
-                shares.append(covered(ds.wind.extremes(shared_storms=False, **options), 25 + 2 * Y50))
+            cases = (shared_network(seed, correlation, options["method"]) for seed in range(RECORDS // 4))
+            shares = [covered(ds.wind.extremes(shared_storms=False, **options), truth) for ds, truth in cases]
             row[f"correlation {correlation}"] = f"{np.mean(shares):.1%}"
         rows.append(row)
     table("Coverage of pooled intervals: 500 networks of 12 stations, 30 years", rows)

@@ -69,17 +69,17 @@ def fit_block(
     fit = {
         name: v[0] for name, v in run({name: v[None] for name, v in events.items()}, counts["status"]).items()
     }
-    fit.pop("own_scale", None)
+    fit.pop("own", None)
     lent = settings.pool or settings.smooth_sectors
     draws = None
     if settings.confidence and (lent or settings.interval == "bootstrap" or plan.correlate):
-        kept = (*PARAMETERS, "curve_variate", "own_scale")
+        kept = (*PARAMETERS, "curve_variate", "own")
         batches = [
             {name: values for name, values in run(batch, counts["status"]).items() if name in kept}
             for batch in resampling.resampled(events, settings)
         ]
         draws = {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
-        if settings.pool == "slope":
+        if "own" in draws:
             draws = resampling.calibrated(draws, fit, settings, neighbours, standing)
         if lent:
             fit |= resampling.covariances(draws, settings)
@@ -112,8 +112,8 @@ def _fit_draws(
         return estimate_trend(events, counts, settings, plan.covariate)
     borrows_rate = settings.method == "storm_rate" and (settings.pool or settings.smooth_sectors)
     fit = estimate(events, counts, settings, METHODS["ximis"].estimators["harris"] if borrows_rate else None)
-    if settings.pool == "slope":
-        fit["own_scale"] = fit["scale"]
+    if settings.pool in ("slope", "shape"):
+        fit["own"] = resampling.yardstick(fit, settings)
     if settings.method == "logue":
         return logue.regional(events["value"], fit, plan.increment, neighbours, standing)
     if settings.pool:

@@ -6,13 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from windgrid.climate.estimate import PARAMETERS, anchor
-from windgrid.climate.levels import COVARIANCES, errors_at
+from windgrid.climate.levels import COVARIANCES, errors_at, powered_level
 from windgrid.climate.neighbours import Neighbours
 from windgrid.climate.settings import Settings
 from windgrid.events.blocks import Arrays
 
 # Resampled values held at once.
 BATCH_VALUES = 2**22
+
+# The 50-year level.
+YARDSTICK_VARIATE = 3.9
 
 
 def resampled(events: Arrays, settings: Settings) -> Iterator[Arrays]:
@@ -46,25 +49,41 @@ def deviations(draws: NDArray) -> NDArray:
     return np.where(sound, draws - mean, 0) / np.sqrt(np.where(count > 1, count - 1, np.nan))
 
 
+def yardstick(fit: Arrays, settings: Settings) -> NDArray:
+    """What a site has before it is pooled, and whose scatter over the draws `calibrated` can check."""
+    return (
+        fit["scale"]
+        if settings.pool == "slope"
+        else powered_level(fit, settings, np.array([YARDSTICK_VARIATE]))[..., 0]
+    )
+
+
 def calibrated(
     draws: Arrays, fit: Arrays, settings: Settings, neighbours: Neighbours, standing: NDArray
 ) -> Arrays:
-    """Draws with a pooled slope, stretched to the scatter that the fitted distribution implies.
+    """Draws with a pooled slope or shape, stretched to the scatter that the fitted distribution implies.
 
     Resampling shows well how the sites' errors go together. It shows their size badly: a few decades seldom
     hold their share of great storms, and a short record's own scatter is the very thing that pooling replaces.
     """
-    centre = anchor(fit, settings)
     line = {name: values for name, values in fit.items() if name != "curve_variate"}
-    variance = errors_at(line, settings, centre[..., None] + [-1, 0, 1])[0] ** 2
-    # A level's variance is a parabola in y, whose curvature is the variance of the slope.
-    slope_error = np.sqrt(np.maximum(variance @ [0.5, -1, 0.5], 0))
 
     def stretch(values: NDArray, error: NDArray) -> NDArray:
         return error / np.maximum(np.sqrt((deviations(values) ** 2).sum(axis=0)), 1e-12)
 
-    scale = neighbours.median(stretch(draws["own_scale"], slope_error)[None], standing[:, : centre.shape[1]])
-    scale = fit["scale"] + scale * (draws["scale"] - fit["scale"])
+    def pooled_stretch(error: NDArray) -> NDArray:
+        return neighbours.median(stretch(draws["own"], error)[None], standing[:, : error.shape[1]])
+
+    if settings.pool == "shape":
+        factor = pooled_stretch(
+            errors_at(line, settings, np.full((*fit["loc"].shape, 1), YARDSTICK_VARIATE))[0, ..., 0]
+        )
+        return draws | {name: fit[name] + factor * (draws[name] - fit[name]) for name in PARAMETERS}
+    centre = anchor(fit, settings)
+    variance = errors_at(line, settings, centre[..., None] + [-1, 0, 1])[0] ** 2
+    # A level's variance is a parabola in y, whose curvature is the variance of the slope.
+    factor = pooled_stretch(np.sqrt(np.maximum(variance @ [0.5, -1, 0.5], 0)))
+    scale = fit["scale"] + factor * (draws["scale"] - fit["scale"])
     own, position = (each["loc"] + centre * each["scale"] for each in (fit, draws))
     position = own + (position - own) * stretch(position, np.sqrt(variance[..., 1]))
     return draws | {"loc": position - centre * scale, "scale": scale}
