@@ -8,8 +8,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from windgrid.conventions.errors import ExportError, OptionError, ReadError, WindgridError
-from windgrid.conventions.provenance import QUANTITY
+from windgrid.conventions.errors import ExportError, OptionError, ReadError
 from windgrid.export.atomic import atomic, check_free
 from windgrid.export.formats import FORMATS
 from windgrid.export.layers import is_surface
@@ -22,6 +21,7 @@ from windgrid.study.progress import Progress, step
 from windgrid.study.records import Prepared, prepare, record_paths
 from windgrid.study.results import check_fit, fit_records, map_arguments
 from windgrid.study.schema import RECORD_STEPS
+from windgrid.study.tables import station_values
 
 PICTURES = (".png", ".pdf", ".svg")
 _READING = ("read_stations", "open_grid", "select", "credit", "simulated")
@@ -135,7 +135,8 @@ def draw(
     """Map a stored fit, or a table of station values, and write it in each of the forms asked for."""
     study = study_of(flags, assignments, ("to_map", "plot"))
     _check_outputs(outs, (*FORMATS, *PICTURES), overwrite, [path.resolve()])
-    surface, options = _open_fit(path), study.table("plot")
+    options = study.table("plot")
+    surface = _open_fit(path, options.get("return_period"))
     if "return_level" not in surface:
         raise ReadError(
             f"{path.name} has no return_level to map. If it holds records, use windgrid fit first."
@@ -167,40 +168,17 @@ def _save_picture(surface: xr.Dataset, out: Path, overwrite: bool, options: dict
         scratch.write_bytes(picture.content)
 
 
-def _open_fit(path: Path) -> xr.Dataset:
+def _open_fit(path: Path, period: float | None = None) -> xr.Dataset:
     if not path.exists():
         raise ReadError(f"Nothing is at {path}.")
+    if path.suffix.lower() not in _STORES:
+        if path.suffix.lower() in FORMATS and path.suffix.lower() not in (".csv", ".parquet"):
+            raise ReadError(f"{path.name} cannot be mapped. Give a fit as .nc or .zarr, or values as .csv.")
+        return station_values(path, period)
     try:
-        if path.suffix.lower() in _STORES:
-            engine = "zarr" if path.is_dir() else "netcdf4"
-            return xr.load_dataset(path, engine=engine, decode_timedelta=False)
-        return _station_values(pd.read_csv(path, dtype={"station": str, "name": str}), path)
-    except WindgridError:
-        raise
+        return xr.load_dataset(path, engine="zarr" if path.is_dir() else "netcdf4", decode_timedelta=False)
     except (OSError, ValueError) as error:
-        raise ReadError(
-            f"{path.name} is not a fit as NetCDF or Zarr, nor station values as CSV ({error})."
-        ) from error
-
-
-def _station_values(table: pd.DataFrame, path: Path) -> xr.Dataset:
-    if lacking := [name for name in ("station", "lon", "lat", "return_level") if name not in table]:
-        raise ReadError(f"{path.name} lacks the columns {', '.join(lacking)}.")
-    keys = [name for name in ("station", "return_period") if name in table]
-    if table.duplicated(keys).any():
-        raise ReadError(f"{path.name} has more than one row for a {' and '.join(keys)}.")
-    values = table.set_index(keys).filter(["return_level", "standard_error"]).astype(float).to_xarray()
-    places = table.groupby("station").first().filter(["name", "lon", "lat"]).to_xarray()
-    values = values.assign_coords(places.reindex(station=values["station"]).data_vars)
-    if "simulated" in table:
-        values.attrs["simulated"] = f"{path.name} says that its values are simulated."
-    # export() keeps a table's credit beside it.
-    note = path.with_name(f"{path.name}.txt")
-    lines = note.read_text(encoding="utf-8").replace("\n    ", "\0").splitlines() if note.is_file() else []
-    about = {key: text.replace("\0", "\n") for key, _, text in (line.partition(": ") for line in lines)}
-    values.attrs |= {key: about[key] for key in ("credit", "simulated") if key in about}
-    values["return_level"].attrs = {key: about[key] for key in (*QUANTITY, "units") if key in about}
-    return values
+        raise ReadError(f"{path.name} is not a fit as NetCDF or Zarr ({error}).") from error
 
 
 def check(

@@ -16,6 +16,7 @@ from windgrid.records.periods import moment, within
 from windgrid.study.loading import Study
 from windgrid.study.progress import Progress, step
 from windgrid.study.schema import RECORD_STEPS
+from windgrid.study.tables import roughness_table
 
 
 @dataclass
@@ -149,10 +150,6 @@ def _standardise(study: Study, prepared: Prepared) -> xr.Dataset:
             options["ramps"] = prepared.breaks[~prepared.breaks["ignored"]]
         source = options.get("roughness")
         if isinstance(source, str) and source.lower().endswith(".csv"):
-            path = study.inputs.file(source, "standardise.roughness")
-            try:
-                options["roughness"] = pd.read_csv(path, dtype={"station": str})
-            except ValueError as error:
-                raise StudyError(f"standardise.roughness: {path.name} is not CSV ({error}).") from error
+            options["roughness"] = roughness_table(study.inputs.file(source, "standardise.roughness"))
         records = records.wind.standardise(**options)
     return records
