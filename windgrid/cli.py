@@ -1,7 +1,6 @@
 """The command line. Each command imports its work when it runs, which keeps ``--help`` quick."""
 
 import os
-import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -71,8 +70,7 @@ def demo(
             data = demo.fetch(out, overwrite, base_url, cache, progress)
         results, written = demo.demo(out, data, overwrite, progress)
     terminal.show_run(results, written, out)
-    again = ["windgrid", "run", out / demo.STUDY, *(["--data", data] if data else []), "--out", out]
-    terminal.say(f"Edit the study, then: {shlex.join(map(str, again))} --overwrite")
+    terminal.say(f"Edit the study, then: {demo.rerun(out, data)}")
 
 
 @app.command()

@@ -147,3 +147,18 @@ def test_the_modes_are_kept_apart(windgrid, server, tmp_path):
     assert "use --data" in windgrid("demo", "--download", "--base-url", tmp_path, *places, status=1)
     assert "dly2375.csv" in windgrid("demo", "--data", tmp_path, *places[:2], status=1)
     assert server.asked == []
+
+
+def test_a_second_make_demo_says_how_to_keep_an_edited_study(windgrid, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MAKELEVEL", "1")
+    monkeypatch.setattr("sys.argv", [".venv/bin/windgrid", "demo"])
+    (tmp_path / "d").mkdir()
+    (tmp_path / "d/study.toml").write_text("# edited")
+    assert "run d/study.toml --data FOLDER --out d" in windgrid("demo", "--out", "d", status=1)
+    (tmp_path / "d/simulated-records.csv").touch()
+    printed = windgrid("demo", "--out", "d", status=1)
+    assert ".venv/bin/windgrid run d/study.toml --out d --overwrite" in printed
+    assert "losing them: make demo ARGS='--overwrite'" in printed
+    monkeypatch.delenv("MAKELEVEL")
+    assert "make" not in windgrid("demo", "--out", "d", status=1)
