@@ -48,6 +48,14 @@ from windgrid.study.loading import as_toml, keys_of, load
         ("[plot]\nreturn_period = 100", "plot.return_period: must be one of extremes.return_period, [50]."),
         ("[standardise]\nramps = 'breaks'", "needs a [breaks] table"),
         ("[extremes", "is not valid TOML"),
+        ("[extremes]\nvariable = gust", "variable = gust\n  Put text in quotes."),
+        ("[select]\nstart = 1990-05", "Put text in quotes."),
+        ("[extremes]\nvariable = “gust”", "Use straight quotes"),
+        ("[extremes]\npower =\xa02", "no-break space"),
+        ("[extremes]\nreturn_period = 50, 100", "Write a list in brackets"),
+        ("[clean]\nsuspect = True", "Write true or false."),
+        ("[adjust]\n[adjust]", "as in [[adjust]]"),
+        ('[to_map]\nboundary = "gis\\land.shp"', "with / between its folders"),
     ],
 )
 def test_a_fault_is_named(study, tables, message):

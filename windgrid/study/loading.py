@@ -36,6 +36,17 @@ _EXPECTED = {
     "too_long": "a list of at most {max_length}",
 }
 
+# What people type that is not TOML, by the first pattern that the faulty line matches.
+_SLIPS = {
+    r"[“”‘’]": 'Use straight quotes: "...".',
+    "\xa0": "Retype its spaces: one is a no-break space.",
+    r"^\[(adjust|standardise)\]": "Write each of several such tables with two brackets, as in [[adjust]].",
+    r'"[^"]*\\': "Write a path with / between its folders.",
+    r"=\s*(True|False|TRUE|FALSE|yes|no)\b": "Write true or false.",
+    r"=\s*[\d.]+\s*,": "Write a list in brackets, as [50, 100], and a decimal with a point.",
+    r"=\s*(?!true|false)([A-Za-z]|\d{4}-\d\d\s*$|[\d.]+ ?[a-z])": "Put text in quotes.",
+}
+
 
 @dataclass(frozen=True)
 class Study:
@@ -70,17 +81,27 @@ def nearest_fifty(periods: list[float]) -> float:
 def load(path: Path, data: Path | None = None) -> Study:
     """The study in a file, whose records are in ``data`` or else beside it."""
     try:
-        settings = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        text = path.read_text(encoding="utf-8-sig")
+        settings = tomllib.loads(text)
     except OSError as error:
         raise StudyError(f"The study file {path} cannot be read: {error.strerror}.") from error
     except UnicodeDecodeError as error:
         raise StudyError(f"{path.name} is not a study file, which is TOML text saved as UTF-8.") from error
     except tomllib.TOMLDecodeError as error:
-        raise StudyError(f"{path.name} is not valid TOML: {error}.") from error
+        raise StudyError(f"{path.name} is not valid TOML: {error}.{_slip(text, error)}") from error
     if data is not None and not data.is_dir():
         raise StudyError(f"--data {data} is not a folder.")
     settings = checked(settings, path.name)
     return Study({"title": path.stem} | settings, Inputs(path.parent, data))
+
+
+def _slip(text: str, error: tomllib.TOMLDecodeError) -> str:
+    """The line that is not TOML, and the likely remedy."""
+    if not (place := re.search(r"at line (\d+)", str(error))):
+        return ""
+    line = text.split("\n")[int(place[1]) - 1].strip()
+    remedies = [remedy for slip, remedy in _SLIPS.items() if re.search(slip, line.partition(" #")[0])]
+    return "".join(f"\n  {part}" for part in (line[:120], *remedies[:1]))
 
 
 def checked(settings: Mapping[str, Any], source: str, *, needs_records: bool = True) -> dict[str, Any]:
