@@ -25,8 +25,6 @@ Keys = Annotated[
     Option("--set", metavar="TABLE.KEY=VALUE", help="Any other key of a study file. May be repeated."),
 ]
 
-_SET_HINT = "An option that has no flag is given as --set TABLE.KEY=VALUE."
-
 
 def _version(asked: bool) -> None:
     if asked:
@@ -124,7 +122,7 @@ def fit(
 ) -> None:
     """Fit the extreme winds of station files or of a grid."""
     flags = {"return_period": return_period, "variable": variable, "method": method, "sectors": sectors}
-    with terminal.working(_SET_HINT) as progress:
+    with terminal.working([*flags, "units", "stations"]) as progress:
         from windgrid.study import commands
 
         _one_cluster(workers, scheduler)
@@ -172,7 +170,7 @@ def map_(
         "plot.return_period": return_period,
         "plot.interval": interval,
     }
-    with terminal.working(_SET_HINT) as progress:
+    with terminal.working([key.partition(".")[2] for key in flags]) as progress:
         from windgrid.study import commands
 
         surface = commands.draw(fit, out, flags, keys or [], overwrite, progress)
@@ -193,7 +191,7 @@ def check(
     overwrite: Overwrite = False,
 ) -> None:
     """Look for false values, or for breaks, in station files."""
-    with terminal.working(_SET_HINT) as progress:
+    with terminal.working(["units", "stations"]) as progress:
         from windgrid.study import commands
 
         prepared, table = commands.check(

@@ -108,7 +108,8 @@ def test_check_lists_false_values_and_breaks(windgrid, reading, tmp_path):
 @pytest.mark.parametrize(
     ("command", "message"),
     [
-        ("fit records.csv", "--set TABLE.KEY=VALUE"),
+        ("fit records.csv", "units= is --units."),
+        ("fit records.csv --set extremes.year_start=13", "year_start= is --set extremes.year_start=VALUE."),
         ("fit nothing.csv", "nothing is at nothing.csv"),
         ("fit records.csv --set min_years=3", "must be TABLE.KEY=VALUE"),
         ("fit records.csv --set extremes.min_yaers=3", "Did you mean min_years?"),
@@ -124,3 +125,9 @@ def test_check_lists_false_values_and_breaks(windgrid, reading, tmp_path):
 def test_a_mistake_gets_a_plain_message(windgrid, network, monkeypatch, command, message):
     monkeypatch.chdir(network)
     assert message in windgrid(*command.split(), status=1)
+
+
+def test_input_of_the_wrong_kind_is_called_so(windgrid, grid, tmp_path):
+    assert "--stations is for station files" in windgrid("fit", grid, "--stations", "sites.csv", status=1)
+    (tmp_path / "maxima.csv").write_text("year,gust (kt)\n2001,60\n2002,55\n2003,71\n")
+    assert "These are annual maxima" in windgrid("check", tmp_path / "maxima.csv", status=1)

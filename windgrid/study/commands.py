@@ -59,7 +59,9 @@ def study_of(flags: Flags, assignments: list[str], tables: Collection[str]) -> S
 def _reading(paths: list[str], units: str | None, stations: str | None) -> Flags:
     """The keys that read ``paths``: as a grid if they are NetCDF, Zarr or GRIB."""
     if _is_grid(paths[0]):
-        return {"open_grid.paths": paths, "extremes.units": units, "open_grid.stations": stations}
+        if stations:
+            raise OptionError("--stations is for station files, and this is a grid.")
+        return {"open_grid.paths": paths, "extremes.units": units}
     return {"read_stations.paths": paths, "read_stations.units": units, "read_stations.stations": stations}
 
 

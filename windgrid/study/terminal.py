@@ -1,7 +1,7 @@
 """What the command line shows: progress bars, warnings, errors and tables."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -39,9 +39,24 @@ def say(text: str) -> None:
     _console().print(text)
 
 
+def _spellings(message: str, flags: Collection[str]) -> list[str]:
+    """How the command line gives each argument that the library's message names."""
+    from windgrid.study.loading import keys_of
+
+    table = found[1] if (found := re.match(r"\[(\w+)\]", message)) else None
+    return [
+        f"{name}= is " + (f"--{name.replace('_', '-')}" if name in flags else f"--set {table}.{name}=VALUE")
+        for name in dict.fromkeys(re.findall(r"(?<![\w.])(\w+)=", message))
+        if table and name in keys_of(table)
+    ]
+
+
 @contextmanager
-def working(hint: str = "") -> Iterator[Progress]:
-    """Show progress and warnings, and end a user's error with its message and exit status 1."""
+def working(flags: Collection[str] = ()) -> Iterator[Progress]:
+    """Show progress and warnings, and end a user's error with its message and exit status 1.
+
+    A command that takes ``--set`` gives the study keys for which it has ``flags``.
+    """
     console = _console(stderr=True)
     columns = (bars.TextColumn("{task.description:<18}"), bars.BarColumn(), bars.TaskProgressColumn())
     display = bars.Progress(
@@ -71,8 +86,8 @@ def working(hint: str = "") -> Iterator[Progress]:
     except (WindgridError, OSError, MemoryError) as error:
         message = re.sub(r"\b(overwrite|resume)=True", r"--\1", str(error) or "Out of memory.")
         console.print(f"Error: {message}", style="red")
-        if hint and re.search(r"[a-z]=", message) and "--set" not in message:
-            console.print(hint)
+        if flags and (spellings := _spellings(message, flags)):
+            console.print(f"On the command line, {', and '.join(spellings)}.")
         raise typer.Exit(1) from None
     except KeyboardInterrupt:
         console.print("Interrupted. No file is left half-written under its final name.")
