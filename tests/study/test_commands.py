@@ -131,3 +131,10 @@ def test_input_of_the_wrong_kind_is_called_so(windgrid, grid, tmp_path):
     assert "--stations is for station files" in windgrid("fit", grid, "--stations", "sites.csv", status=1)
     (tmp_path / "maxima.csv").write_text("year,gust (kt)\n2001,60\n2002,55\n2003,71\n")
     assert "These are annual maxima" in windgrid("check", tmp_path / "maxima.csv", status=1)
+
+
+def test_fit_prints_a_grids_range_and_the_exact_confidence(windgrid, grid, reading, tmp_path):
+    printed = windgrid("fit", grid, "--out", tmp_path / "fit.nc")
+    level = xr.load_dataset(tmp_path / "fit.nc").return_level
+    assert f"{level.min():.1f} to {level.max():.1f} m/s" in printed
+    assert "(99.5% interval)" in windgrid("fit", *reading, "--set", "extremes.confidence=0.995")

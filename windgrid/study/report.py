@@ -39,7 +39,7 @@ def render(study: Study, results: Results, pictures: dict[str, Picture], warned:
         "period": period,
         "quantity": describe(layer),
         "range": (float(layer.min()), float(layer.max())),
-        "confidence": confidence,
+        "percent": f"{100 * confidence:g}%",
         "pictures": {
             name: {"title": p.title, "source": _embedded(p.content)} for name, p in pictures.items()
         },

@@ -137,14 +137,14 @@ def show_run(results: "Results", written: list[str], out: Path) -> None:
 
 
 def show_fit(fit: xr.Dataset) -> None:
-    """Each station's levels, or the number of a grid's cells with each status."""
+    """Each station's levels, or a grid's range of levels and its number of cells with each status."""
     if fit["status"].dims != ("station",):
         statuses, counts = np.unique(fit["status"], return_counts=True)
         _table(("status", "cells"), zip(map(describe, statuses), counts, strict=True), (0,))
-        return _footer(fit)
+        return show_surface(fit) if 0 in statuses else _footer(fit)
     from windgrid.plots.labels import describe as quantity
 
-    interval = f" ({fit.attrs['confidence']:.0%} interval)" if "lower" in fit else ""
+    interval = f" ({100 * fit.attrs['confidence']:g}% interval)" if "lower" in fit else ""
     say(f"{quantity(fit['return_level'].drop_vars('return_period'))}, m/s{interval}")
     rows = []
     for site in (fit.isel(station=i) for i in range(fit.sizes["station"])):
