@@ -82,6 +82,9 @@ def test_present_day_ireland_stays_near_logue(windgrid, examples, data, publishe
     errors = (table.drawn - published("logue_table4").set_index("station").drawn).dropna()
     assert np.sqrt((errors**2).mean()) < 1.0
     assert "rejected by the study, 1995-10-24" in xr.load_dataset(tmp_path / "fit.nc").attrs["log"]
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "Each year runs from July" in page
+    assert "does not correct the records" not in page
     check_not_official(tmp_path)
 
 

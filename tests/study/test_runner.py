@@ -107,6 +107,13 @@ def test_the_report_says_what_was_left_out_and_why(full):
     assert "one value a day" in changes
 
 
+def test_the_report_opens_with_its_method_and_what_it_lacks(full):
+    opening = page_of(full).partition("</header>")[0]
+    assert "the method <code>gumbel</code>" in opening
+    assert "does not correct the records for terrain" in opening
+    assert "Each year runs" not in opening
+
+
 def test_the_report_escapes_text_and_names_no_folder(full, network):
     page = page_of(full)
     for markup in ("<b>x", "</script><i>", "<u>", "<s>", "<em>T", "<script>alert"):

@@ -1,6 +1,7 @@
 """``report.html``: one page that needs no other file and no network, and is the same on every run."""
 
 import base64
+import calendar
 import io
 from importlib.metadata import version
 from statistics import NormalDist
@@ -16,6 +17,7 @@ from windgrid.conventions.provenance import CARRIED, VERSION, read_log
 from windgrid.conventions.status import describe as in_words
 from windgrid.maps.surface import select_layer, station_table
 from windgrid.plots.labels import describe, unit_label
+from windgrid.records.corrections import corrections_of
 from windgrid.study import charts
 from windgrid.study.evidence import Evidence, gather
 from windgrid.study.loading import Study, as_toml
@@ -39,6 +41,8 @@ def render(study: Study, results: Results, pictures: dict[str, Picture], warned:
         "period": period,
         "quantity": describe(layer),
         "range": (float(layer.min()), float(layer.max())),
+        "first_month": calendar.month_name[int(fit.attrs.get("year_start", 1))],
+        "corrected": any("exposure" in done["covers"] for done in corrections_of(surface)),
         "percent": f"{100 * confidence:g}%",
         "pictures": {
             name: {"title": p.title, "source": _embedded(p.content)} for name, p in pictures.items()
