@@ -92,6 +92,7 @@ def test_the_dutch_map_is_of_the_land_and_highest_on_the_coast(windgrid, example
     windgrid("run", examples / "netherlands/study.toml", "--data", data / "netherlands", "--out", tmp_path)
     table = stations_of(tmp_path)
     assert len(table) == 42
+    assert xr.load_dataset(tmp_path / "fit.nc").n_years.max() == 14  # as the title and the notes say
     assert not {"209", "285", "312", "313"} & set(table.index)
     assert (
         table.drawn["235"] > table.drawn["260"] + 1 > table.drawn["380"] + 2
