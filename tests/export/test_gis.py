@@ -202,3 +202,62 @@ def test_what_makes_no_sense_is_refused(fit, tmp_path, name, options, message):
     with pytest.raises(WindgridError, match=message):
         fit.wind.export(tmp_path / name, **options)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.fixture(scope="module")
+def globe():
+    lon, lat = np.arange(0, 360, 2.0), np.arange(90, -91, -2.0)
+    level = 25 + 5 * np.sin(np.radians(lon)) + lat[:, None] / 20
+    return xr.Dataset(
+        {"return_level": (("lat", "lon"), level)}, {"lon": lon, "lat": lat, "return_period": 50}
+    )
+
+
+@pytest.mark.parametrize(
+    ("boundary", "crs"),
+    [("Russia", None), (shapely.box(-180, 65, 180, 90), 3413), (shapely.box(-180, -90, 180, -60), 3031)],
+)
+def test_geojson_bands_keep_their_areas_across_the_antimeridian_and_the_poles(globe, tmp_path, boundary, crs):
+    surface = globe.wind.to_map(boundary, crs)
+    written = gpd.read_file(surface.wind.export(tmp_path / "a.geojson", layer="bands", interval=1))
+    shapes = written.geometry.to_numpy()
+    assert shapely.is_valid(shapes).all()
+    assert shapely.area(shapes).sum() == pytest.approx(shapely.union_all(shapes).area, rel=1e-5)
+    equal_area = {None: surface.spatial_ref.crs_wkt, 3413: 6931, 3031: 6932}[crs]
+    drawn = surface.wind.bands(1).segmentize(5000).to_crs(equal_area)
+    np.testing.assert_allclose(written.to_crs(6933).area, drawn.area, rtol=2e-3)
+
+
+def test_a_world_map_in_another_projection(globe, tmp_path):
+    web = globe.wind.to_map(crs=3857)
+    assert float(web.y.max()) < 2.1e7
+    path = web.wind.export(tmp_path / "a.tif")
+    assert sample(path, [90], [50], "return_level_50y") == pytest.approx(32.5, abs=0.05)
+    with pytest.raises(WindgridError, match="crs=4326"):
+        globe.wind.to_map(crs="ESRI:54030").wind.export(tmp_path / "a.geojson", layer="bands")
+
+
+def test_a_boundary_round_the_pole_can_be_mapped_in_degrees(globe):
+    cap = gpd.GeoSeries([shapely.Point(0, 0).buffer(2e6)], crs=3031)
+    surface = globe.wind.to_map(cap, 4326)
+    assert surface.wind.at([0, 90, 180], -85).return_level.notnull().all()
+    area = surface.wind.bands().segmentize(1).to_crs(6933).area.sum()
+    assert area == pytest.approx(cap.to_crs(6932).area[0], rel=0.01)
+
+
+def test_a_rotated_pole_can_be_the_crs(fit, surface, tmp_path):
+    crs = "+proj=ob_tran +o_proj=longlat +o_lat_p=39.25 +lon_0=18 +datum=WGS84"
+    rotated = fit[["return_level", "standard_error"]].wind.to_map("Ireland", crs, 0.05)
+    np.testing.assert_allclose(*(s.wind.at(-8, 53).return_level for s in (rotated, surface)), atol=0.02)
+    lines = gpd.read_file(rotated.wind.export(tmp_path / "a.geojson"))
+    assert shapely.box(-10.7, 51.3, -5.9, 55.5).contains(lines.union_all())
+    for suffix in ("gpkg", "shp"):
+        with pytest.raises(WindgridError, match="cannot hold"):
+            rotated.wind.export(tmp_path / f"a.{suffix}")
+
+
+def test_a_boundary_that_the_projection_would_tear_is_refused(globe):
+    fiji = shapely.box(176, -20, 183, -15)
+    with pytest.raises(WindgridError, match="tear"):
+        globe.wind.to_map(fiji, 3857)
+    assert globe.wind.to_map(fiji, 3832).wind.at(-179, -17).return_level.notnull()

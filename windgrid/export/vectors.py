@@ -12,15 +12,19 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pyogrio
+import shapely
 import xarray as xr
 from pyogrio.errors import DataLayerError, DataSourceError
+from pyproj.exceptions import CRSError
 
 from windgrid.conventions.errors import ExportError, OptionError, check_choice
 from windgrid.export.atomic import failure
 from windgrid.export.layers import description, is_surface, label, site_dims
 from windgrid.export.styles import style_table
 from windgrid.export.tables import marked, site_table, write_note
+from windgrid.maps.boundary import LON_LAT
 from windgrid.maps.contours import bands, isotachs
+from windgrid.maps.degrees import in_degrees
 from windgrid.maps.surface import select_layer, station_table, surface_crs
 
 SHAPEFILE_FIELDS = 255
@@ -55,11 +59,20 @@ def write_geojson(ds: xr.Dataset, path: Path, *, layer: str | None = None, **dra
     table = _one_layer(ds, layer, drawing)
     if is_surface(ds) and not (table.geom_type == "Point").any():
         # A long edge that is straight on the map is curved in degrees.
-        table = table.set_geometry(table.segmentize(4 * abs(float(ds["x"][1] - ds["x"][0]))))
+        divided = table.segmentize(4 * abs(float(ds["x"][1] - ds["x"][0])))
+        shapes = [in_degrees(shape, table.crs) for shape in divided]
+    else:
+        shapes = table.geometry.to_crs(LON_LAT).to_numpy()
+    # GDAL writes only the properties. Its cut at the antimeridian can turn a band inside out, and its
+    # rounding can make one cross itself.
     buffer = io.BytesIO()
-    pyogrio.write_dataframe(table, buffer, layer=path.stem, driver="GeoJSON", RFC7946="YES")
+    blank = table.set_geometry([None] * len(table)).set_crs(LON_LAT, allow_override=True)
+    pyogrio.write_dataframe(blank, buffer, layer=path.stem, driver="GeoJSON", RFC7946="YES")
     collection = json.loads(buffer.getvalue())
     features = collection.pop("features")
+    rounded = shapely.orient_polygons(shapely.set_precision(np.array(shapes, dtype=object), 1e-7))
+    for feature, shape in zip(features, rounded, strict=True):
+        feature["geometry"] = shape.__geo_interface__ if shape else None
     text = json.dumps(collection | {"metadata": description(ds), "features": features}, ensure_ascii=False)
     path.write_text(text, encoding="utf-8")
 
@@ -109,6 +122,10 @@ def _write(table: pd.DataFrame, path: Path, **options: Any) -> None:
         whole = path.suffix != ".shp" or _size(pyogrio.read_dataframe(path)) == _size(table)
     except (DataSourceError, DataLayerError) as error:
         raise failure(path, error) from error
+    except CRSError as error:
+        raise ExportError(
+            f"{path.name} cannot hold this map's CRS. Map with another crs=, or use .geojson or .nc."
+        ) from error
     if not whole:
         raise failure(path, OSError("some features are missing"))
 

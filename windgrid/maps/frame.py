@@ -15,11 +15,15 @@ from shapely.affinity import translate
 from windgrid.conventions.errors import LimitError, MapError, OptionError
 from windgrid.conventions.sphere import cartesian
 from windgrid.maps.boundary import LON_LAT, Boundary, densified, polygonal
+from windgrid.maps.degrees import in_degrees
 from windgrid.maps.places import lon_lat, longitude_range, nearest_km
 
 MAX_CELLS = 25_000_000
 MAX_VALUES = 250_000_000
 DEFAULT_CELLS_ACROSS = 300
+
+# Mercator's poles are infinitely far away. Web maps stop here, where the world is a square.
+MERCATOR_LATITUDE = 85.0511
 
 
 @dataclass(frozen=True)
@@ -79,17 +83,22 @@ def unproject(crs: pyproj.CRS, x: NDArray, y: NDArray) -> tuple[NDArray, NDArray
 
 def project_shape(shape: Any, source: pyproj.CRS, crs: pyproj.CRS, middle: float = 0) -> shapely.Geometry:
     """Polygons in ``crs``. If that is in degrees, they come within half a turn of ``middle``."""
+    if source != crs and crs.is_geographic:
+        return in_degrees(densified(shape), source, crs, middle)
     if source != crs:
-        transformer = pyproj.Transformer.from_crs(source, crs, always_xy=True)
-
-        def move(x: NDArray, y: NDArray) -> tuple[NDArray, NDArray]:
-            x, y = transformer.transform(x, y)
-            if not np.isfinite([x, y]).all():
-                raise MapError(f"The polygons cannot be drawn in {crs.name}. Choose a crs= that covers them.")
-            unbroken = crs.is_geographic and not source.is_geographic
-            return (np.unwrap(x, period=360) if unbroken else x), y
-
-        shape = polygonal(shapely.get_parts(shapely.transform(densified(shape), move, interleaved=False)))
+        move = pyproj.Transformer.from_crs(source, crs, always_xy=True).transform
+        parts = shapely.get_parts(shapely.transform(densified(shape), move, interleaved=False))
+        points, ring = shapely.get_coordinates(shapely.get_rings(parts), return_index=True)
+        if not np.isfinite(points).all():
+            raise MapError(f"The polygons cannot be drawn in {crs.name}. Choose a crs= that covers them.")
+        # Every edge was short, so a long one has jumped from one side of the projection to the other.
+        edges = np.hypot(*np.diff(points, axis=0).T)[np.diff(ring) == 0]
+        if edges.max() > np.ptp(points, axis=0).max() / 2:
+            raise MapError(
+                f"The polygons cross the edge of {crs.name}, which would tear them. Choose a crs= that is "
+                "centred on them, or leave it out."
+            )
+        shape = polygonal(parts)
     if crs.is_geographic and not middle - 180 <= shape.bounds[0] <= shape.bounds[2] <= middle + 180:
         window = shapely.box(middle - 180, -90, middle + 180, 90)
         shape = polygonal([translate(shape, turn) & window for turn in (-360, 0, 360)])
@@ -130,6 +139,8 @@ def make_frame(
     if boundary is not None:
         (lon, lat), margin = boundary.edge(), 0
     crs = choose_crs(crs, lon, lat)
+    if boundary is None and _is_mercator(crs):
+        lat = lat.clip(-MERCATOR_LATITUDE, MERCATOR_LATITUDE)
     x, y = project(crs, lon, lat)
     if not np.isfinite([x, y]).all():
         raise MapError(f"The area cannot be drawn in {crs.name}. Choose another crs=, or leave it out.")
@@ -149,6 +160,11 @@ def make_frame(
         raise OptionError(f"resolution={step:g} is wider than the map. It is in the CRS's unit, the {unit}.")
     check_size((east - west) / step * (north - south) / step, layers, f"resolution={step:g} ({unit})")
     return framed(crs, _centres(west, east, step), _centres(south, north, step)[::-1], shape)
+
+
+def _is_mercator(crs: pyproj.CRS) -> bool:
+    method = crs.coordinate_operation.method_name if crs.coordinate_operation else ""
+    return method.startswith("Mercator") or method.endswith("Pseudo Mercator")
 
 
 def check_size(cells: float, layers: int, cause: str) -> None:

@@ -37,7 +37,7 @@ def new_surface(frame: Frame, layers: dict[str, xr.DataArray]) -> xr.Dataset:
     coords: dict[str, Any] = {
         "x": ("x", frame.x, axes.get("X", {})),
         "y": ("y", frame.y, axes.get("Y", {})),
-        "spatial_ref": ((), 0, frame.crs.to_cf() | {"spatial_ref": frame.crs.to_wkt()}),
+        "spatial_ref": ((), 0, _grid_mapping(frame.crs) | {"spatial_ref": frame.crs.to_wkt()}),
     }
     if frame.boundary is not None:
         packed = base64.b64encode(shapely.to_wkb(frame.boundary)).decode()
@@ -49,6 +49,13 @@ def new_surface(frame: Frame, layers: dict[str, xr.DataArray]) -> xr.Dataset:
         variables[name] = ((*layer.dims[:-1], "y", "x"), frame.spread(layer.values), attrs)
         coords |= {str(dim): (dim, layer[dim].values, layer[dim].attrs) for dim in layer.dims[:-1]}
     return xr.Dataset(variables, coords)
+
+
+def _grid_mapping(crs: pyproj.CRS) -> dict[str, Any]:
+    try:
+        return crs.to_cf()
+    except KeyError:  # pyproj asks for parameters that PROJ lets a user leave out, such as o_lon_p
+        return {"crs_wkt": crs.to_wkt()}
 
 
 def check_surface(surface: Surface) -> None:
