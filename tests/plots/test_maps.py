@@ -143,3 +143,19 @@ def test_default_kinds_and_refusals(fit, surface):
     ]:
         with pytest.raises(WindgridError, match=message):
             ds.wind.plot(**options)
+
+
+def test_north_is_up_in_a_crs_that_counts_south_and_west(fit):
+    moved = fit[["return_level"]].assign_coords(lon=fit.lon + 33, lat=fit.lat - 83)
+    ax = moved.wind.to_map(crs="EPSG:2053", resolution=20_000).wind.plot()
+    points = ax.projection.transform_points(ccrs.PlateCarree(), np.array([24, 26]), np.array([-31, -29]))
+    assert (points[1, :2] > points[0, :2]).all()
+
+
+def test_a_projected_map_is_not_smeared_across_the_users_world_axes(fit):
+    moved = fit[["return_level"]].assign_coords(lon=fit.lon + 188, lat=fit.lat - 70)
+    ax = plt.axes(projection=ccrs.PlateCarree())
+    moved.wind.to_map(resolution=20_000).wind.plot(ax=ax)
+    bands = [patch.get_path() for patch in ax.patches if patch.get_gid() == "band"]
+    assert any(band.contains_point((179.5, -17)) for band in bands)
+    assert not any(band.contains_point((0, lat)) for band in bands for lat in np.arange(-19, -14, 0.25))

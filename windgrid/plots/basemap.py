@@ -18,6 +18,7 @@ from shapely.affinity import translate
 
 from windgrid.conventions.errors import MapError
 from windgrid.maps.boundary import LON_LAT
+from windgrid.maps.degrees import in_degrees
 from windgrid.maps.frame import choose_crs, round_step
 from windgrid.maps.outlines import coast_segments, countries
 from windgrid.maps.places import longitude_range
@@ -49,7 +50,7 @@ def base_map(
     lon, lat = lon[known], lat[known]
     if isinstance(ax, GeoAxes):
         projection = ax.projection
-    elif (crs := crs if crs is not None and crs.is_projected else choose_crs(None, lon, lat)).is_projected:
+    elif (crs := crs if _is_upright(crs) else choose_crs(None, lon, lat)).is_projected:
         projection = _Plane(crs)
     else:
         west, east = longitude_range(lon)
@@ -84,14 +85,11 @@ def projected(ax: GeoAxes, shapes: Any, crs: pyproj.CRS) -> NDArray:
     shapes = np.asarray(shapes, dtype=object)
     if crs.is_geographic:
         shapes = shapely.segmentize(shapes, 0.5)
-    move = pyproj.Transformer.from_crs(crs, ax.projection if _seamless(ax) else LON_LAT, always_xy=True)
-    shapes = (
-        shapely.transform(shapes, move.transform, interleaved=False)
-        if _seamless(ax) or crs.is_projected
-        else shapes
-    )
     if _seamless(ax):
-        return shapes
+        move = pyproj.Transformer.from_crs(crs, ax.projection, always_xy=True)
+        return shapely.transform(shapes, move.transform, interleaved=False)
+    if crs != LON_LAT:
+        shapes = np.array([in_degrees(shape, crs) for shape in shapes], dtype=object)
     # A world projection has a cut, along which shapes must be parted first.
     middle = _central_meridian(ax)
     parts = [
@@ -147,6 +145,11 @@ def _axes(ax: Axes | None, projection: ccrs.Projection, aspect: float) -> GeoAxe
         if spec
         else parent.add_axes(box.bounds, projection=projection)
     )
+
+
+def _is_upright(crs: pyproj.CRS | None) -> bool:
+    """Whether ``crs`` is a projection to draw in. South Africa's and Krovak's count west and south."""
+    return crs is not None and crs.is_projected and all(axis.direction != "west" for axis in crs.axis_info)
 
 
 def _seamless(ax: GeoAxes) -> bool:
