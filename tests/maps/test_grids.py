@@ -1,5 +1,7 @@
 """Gridded fits: values land in the right place, and smoothing is what it says."""
 
+import warnings
+
 import numpy as np
 import pyproj
 import pytest
@@ -141,3 +143,19 @@ def test_the_era5_sample_maps(data):
 def test_refusals(gridded, change, options, message):
     with pytest.raises(WindgridError, match=message):
         change(gridded(np.arange(10), np.arange(50, 58), field)).wind.to_map(**options)
+
+
+def test_a_fill_value_in_a_grid_is_refused(gridded):
+    fit = gridded(np.arange(10), np.arange(50, 60), lambda lon, lat: np.where(lon == 3, 9999.0, 30))
+    with pytest.raises(WindgridError, match="impossibly high in 10 cells"):
+        fit.wind.to_map()
+
+
+@pytest.mark.parametrize("boundary", [None, shapely.box(0, 40, 20, 50)])
+def test_a_point_in_a_gap_does_not_take_its_neighbours_level(gridded, boundary):
+    fit = gridded(np.arange(0.5, 20), np.arange(40.5, 50), lambda lon, lat: np.where(lon < 10, 25, np.nan))
+    with warnings.catch_warnings(action="ignore"):
+        surface = fit.wind.to_map(boundary, 4326, 1)
+    with pytest.warns(WindgridWarning, match="1 of 3 points"):
+        levels = surface.wind.at([9.9, 10, 10.3], 45).return_level
+    np.testing.assert_allclose(levels, [[25, 25, np.nan]])

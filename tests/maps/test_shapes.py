@@ -142,3 +142,14 @@ def test_refusals(ireland, call, message):
 def test_a_fit_is_not_a_surface(logue):
     with pytest.raises(WindgridError, match="to_map"):
         logue.wind.isotachs()
+
+
+def test_a_period_cannot_be_chosen_once_its_label_is_dropped(ireland):
+    with pytest.raises(WindgridError, match="do not say which period"):
+        ireland.sel(return_period=50, drop=True).wind.zones(return_period=500)
+
+
+def test_stations_that_share_an_id_keep_their_own_upper_bounds(logue):
+    alike = logue.assign_coords(station=["a"] * logue.sizes["station"])
+    tables = [station_table(ds.wind.to_map(resolution=20_000).wind.upper_bound()) for ds in (logue, alike)]
+    np.testing.assert_allclose(tables[0].drawn, tables[1].drawn)

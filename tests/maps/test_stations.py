@@ -247,3 +247,8 @@ def test_a_covariate_must_cover_the_stations(logue, gridded):
     model = gridded(np.arange(-11.5, -4.5, 0.1), np.arange(50.5, 55, 0.1), hills)
     with pytest.raises(WindgridError, match="'era5' has no value at stations 1575"):
         logue.wind.cross_validate(covariates={"era5": model})
+
+
+def test_one_set_of_levels_is_not_copied_to_several_periods(logue):
+    with pytest.raises(WindgridError, match="does not run along"):
+        logue.assign_coords(return_period=[50, 500]).wind.to_map(**COARSE)

@@ -267,7 +267,7 @@ class SurfaceMethods(Methods):
         Returns
         -------
         xarray.Dataset
-            Every variable of the surface. A point outside the map gets NaN, with a warning.
+            Every variable of the surface. A point outside the map, or in a gap, gets NaN, with a warning.
         """
         from windgrid.maps.sampling import at
 

@@ -17,7 +17,7 @@ from windgrid.conventions.errors import LimitError, MapError, OptionError
 from windgrid.maps.boundary import polygonal
 from windgrid.maps.frame import cell_transform, positive, round_step
 from windgrid.maps.sampling import PAD, padded
-from windgrid.maps.surface import surface_boundary, surface_crs, wraps
+from windgrid.maps.surface import MEANING, surface_boundary, surface_crs, wraps
 
 MAX_LEVELS = 1000
 
@@ -119,4 +119,12 @@ def layer_table(layer: xr.DataArray, columns: dict[str, Any], shapes: list) -> g
     """Shapes drawn from a layer, with the given numeric columns and the layer's labels."""
     numbers = {name: np.asarray(values, dtype=float) for name, values in columns.items()}
     table = gpd.GeoDataFrame(numbers, geometry=gpd.GeoSeries(shapes), crs=surface_crs(layer))
-    return table.assign(**layer_labels(layer))[[*numbers, *layer_labels(layer), "geometry"]]
+    return labelled(table, layer)[[*numbers, *layer_labels(layer), "geometry"]]
+
+
+def labelled(table: gpd.GeoDataFrame, layer: xr.DataArray) -> gpd.GeoDataFrame:
+    """``table`` with the layer's labels as columns, and with what the layer measures in its ``attrs``."""
+    table = table.assign(**layer_labels(layer))
+    about = {key: np.asarray(layer.attrs[key]).tolist() for key in MEANING if key in layer.attrs}
+    table.attrs = {"variable": str(layer.name), **about}
+    return table

@@ -37,7 +37,8 @@ def upper_bound(surface: xr.Dataset, confidence: float) -> xr.Dataset:
     if "stations" in surface.coords:
         table = stored_stations(surface)
         bound = table["drawn"] + z * table["drawn_error"]
-        result = with_stations(result, table.assign(drawn=bound.groupby(table["station"]).cummax()))
+        station = [table[name] for name in ("station", "lon", "lat")]  # a user's ids need not differ
+        result = with_stations(result, table.assign(drawn=bound.groupby(station).cummax()))
     return stamp(result, surface.attrs, "surface", f"upper_bound({confidence:g})")
 
 
@@ -47,6 +48,7 @@ def velocity_pressure(surface: xr.Dataset, density: float) -> xr.Dataset:
     if not 0.3 <= positive("density", density) <= 2:
         raise OptionError(f"density={density!r} is not that of air in kg/m³, which is about 1.25.")
     result = surface.copy()
+    result.attrs.pop("kriging_nugget_sd", None)  # it is in m/s
     for name, error in ERRORS.items():
         if name not in surface:
             continue

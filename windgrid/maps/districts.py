@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from windgrid.conventions.errors import MapError, OptionError, warn
 from windgrid.maps.boundary import polygonal, read_polygons
-from windgrid.maps.contours import layer_labels, mapped_area
+from windgrid.maps.contours import labelled, layer_labels, mapped_area
 from windgrid.maps.frame import cell_transform, positive, project_shape
 from windgrid.maps.network import some
 from windgrid.maps.sampling import PAD, padded
@@ -55,7 +55,7 @@ def districts(
             "Their values are for the part on it, or NaN: see the column coverage."
         )
     design = value if step is None else (np.ceil(value / step - 1e-9) * step).round(10)
-    return table.assign(value=value, design_value=design, coverage=coverage, **layer_labels(layer))
+    return labelled(table.assign(value=value, design_value=design, coverage=coverage), layer)
 
 
 def _statistic(

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from windgrid.conventions.errors import MapError, OptionError, warn
 from windgrid.conventions.provenance import log_entry, with_log
+from windgrid.conventions.units import IMPOSSIBLE_SPEED
 from windgrid.maps.boundary import LON_LAT, Boundary, resolve_boundary
 from windgrid.maps.frame import (
     DEFAULT_CELLS_ACROSS,
@@ -44,6 +45,11 @@ def grid_map(
     fit, lattice, dims = on_lattice(fit)
     land = None if mask is None else fit["land"].transpose(*dims).values
     sound = fit["status"].fillna(0) == 0 if "status" in fit else True
+    if wild := int(((fit["return_level"].min("return_period") > 2 * IMPOSSIBLE_SPEED) & sound).sum()):
+        raise MapError(
+            f"return_level is impossibly high in {wild:,} cells. Mark missing values as NaN, and give "
+            "return_level a 'units' attribute if it is not in m/s."
+        )
     names = [name for name in MAPPED if name in fit]
     lon, lat = lattice.thinned()
     slack = lattice.cell_km * (1 + max(lattice.points.shape) / 150)

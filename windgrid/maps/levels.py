@@ -75,6 +75,11 @@ def _with_periods(fit: xr.Dataset) -> xr.Dataset:
         if len(periods) > 1:
             raise MapError("return_period differs between sites. Make it a dimension, or select one period.")
         fit = fit.drop_vars("return_period").assign_coords(return_period=periods)
+    if len(periods) > 1 and "return_period" not in fit["return_level"].dims:
+        raise MapError(
+            f"There are {len(periods)} return periods, but return_level does not run along them. Give it that "
+            "dimension, or state its one period with .assign_coords(return_period=...)."
+        )
     if len(periods) < fit.sizes["return_period"]:
         fit = fit.drop_duplicates("return_period")
     fit = fit.assign({name: fit[name].broadcast_like(fit["return_period"]) for name in MAPPED if name in fit})

@@ -3,13 +3,14 @@
 from typing import Any
 
 import numpy as np
+import shapely
 import xarray as xr
 from numpy.typing import NDArray
 from scipy import ndimage
 
 from windgrid.conventions.errors import OptionError, warn
 from windgrid.maps.frame import cell_transform, project
-from windgrid.maps.surface import surface_crs, wraps
+from windgrid.maps.surface import surface_boundary, surface_crs, wraps
 
 # Cells added on every side, so that interpolation reaches the outer edge of the outer cells.
 PAD = 2
@@ -31,12 +32,18 @@ def padded(values: NDArray, periodic: bool) -> tuple[NDArray, NDArray[np.bool_]]
     return values, known
 
 
-def bilinear(values: NDArray, row: NDArray, column: NDArray, periodic: bool = False) -> NDArray:
-    """A layer at fractional indices; NaN where none of the four cells around has a value."""
+def bilinear(values: NDArray, row: NDArray, column: NDArray, periodic: bool, offshore: NDArray) -> NDArray:
+    """A layer at fractional indices; NaN where a point's own cell has no value.
+
+    Outlines are rough, so for a point ``offshore`` of the boundary any of the four cells around will do.
+    """
     filled, known = padded(values, periodic)
     index = np.nan_to_num(np.array([row, column]) + PAD, nan=-9, posinf=-9, neginf=-9)
-    support = ndimage.map_coordinates(known.astype("float32"), index, order=1)
-    return np.where(support > 1e-6, ndimage.map_coordinates(filled, index, order=1), np.nan)
+    near = ndimage.map_coordinates(known.astype("float32"), index, order=1) > 1e-6
+    # A point on the edge between two cells belongs to both.
+    nudges = np.array([(-1, -1), (-1, 1), (1, -1), (1, 1)])[:, :, None] * 1e-6
+    own = np.any([ndimage.map_coordinates(known, index + nudge, order=0) for nudge in nudges], axis=0)
+    return np.where(own | (near & offshore), ndimage.map_coordinates(filled, index, order=1), np.nan)
 
 
 def indices(surface: xr.Dataset | xr.DataArray, lon: NDArray, lat: NDArray) -> tuple[NDArray, NDArray]:
@@ -51,14 +58,19 @@ def at(surface: xr.Dataset, lon: Any, lat: Any) -> xr.Dataset:
     """The surface's variables at points."""
     east, north = _points(lon, lat)
     row, column = indices(surface, east.values.ravel(), north.values.ravel())
-    periodic = wraps(surface)
+    periodic, offshore = wraps(surface), np.zeros(row.shape, dtype=bool)
+    if (boundary := surface_boundary(surface)) is not None:
+        places = project(
+            surface_crs(surface), east.values.ravel(), north.values.ravel(), surface["x"].values.mean()
+        )
+        offshore = ~shapely.intersects_xy(boundary, *places)
     result = xr.Dataset(attrs=surface.attrs | {"windgrid_kind": "points"})
     for name, variable in surface.data_vars.items():
         if not {"x", "y"} <= set(variable.dims):
             continue
         grid = variable.transpose(..., "y", "x")
         layers = grid.values.reshape(-1, *grid.shape[-2:])
-        values = np.array([bilinear(layer, row, column, periodic) for layer in layers])
+        values = np.array([bilinear(layer, row, column, periodic, offshore) for layer in layers])
         values = values.round() if "flag_values" in grid.attrs else values
         attrs = {key: value for key, value in grid.attrs.items() if key != "grid_mapping"}
         result[name] = ((*grid.dims[:-2], *east.dims), values.reshape(grid.shape[:-2] + east.shape), attrs)

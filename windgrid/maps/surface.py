@@ -15,8 +15,8 @@ import pyproj
 import shapely
 import xarray as xr
 
-from windgrid.conventions.errors import MapError, OptionError, check_choice
-from windgrid.conventions.provenance import check_format
+from windgrid.conventions.errors import MapError, OptionError, check_choice, warn
+from windgrid.conventions.provenance import QUANTITY, check_format
 from windgrid.maps.boundary import polygonal
 from windgrid.maps.frame import Frame, cell_transform, project_shape
 
@@ -27,6 +27,9 @@ STATION_COLUMNS = [
 
 # Each level, with the variable that holds its standard error.
 ERRORS = {"return_level": "standard_error", "sector_return_level": "sector_standard_error"}
+
+# The attributes of a layer that say what its numbers are.
+MEANING = ("long_name", "units", *QUANTITY, "upper_bound", "air_density")
 
 Surface = xr.Dataset | xr.DataArray
 
@@ -102,7 +105,29 @@ def wraps(surface: Surface) -> bool:
 def with_stations(surface: xr.Dataset, table: pd.DataFrame) -> xr.Dataset:
     """``surface`` holding this station table."""
     text = json.dumps(table.drop(columns="difference", errors="ignore").to_dict("list"))
-    return surface.assign_coords(stations=((), 0, {"long_name": "stations behind the map", "json": text}))
+    about = {"long_name": "stations behind the map", "json": text, "cells": json.dumps(_some_cells(surface))}
+    return surface.assign_coords(stations=((), 0, about))
+
+
+def _some_cells(surface: xr.Dataset) -> list[dict[str, Any]]:
+    """A few cells with their levels, by which to tell later whether the table still belongs to the map."""
+    level = surface["return_level"]
+    known = np.flatnonzero(np.isfinite(level.values))
+    picks = known[np.linspace(0, known.size - 1, min(known.size, 12)).astype(int)]
+    cells = [level[index] for index in zip(*np.unravel_index(picks, level.shape), strict=True)]
+    labels = [name for name in ("return_period", "y", "x") if name in level.coords]
+    return [{name: cell[name].item() for name in labels} | {"level": cell.item()} for cell in cells]
+
+
+def _was_altered(surface: xr.Dataset) -> bool:
+    """Whether the levels have changed since the table was stored, as by ``surface * 1.1``."""
+    for cell in json.loads(surface["stations"].attrs.get("cells", "[]")):
+        level, stored = surface["return_level"], cell.pop("level")
+        if all(name in level.coords and (level[name] == label).any() for name, label in cell.items()):
+            now = level.sel({name: label for name, label in cell.items() if name in level.dims})
+            if (abs(now - stored) > 1e-3 * stored).any():
+                return True
+    return False
 
 
 def stored_stations(surface: Surface) -> pd.DataFrame:
@@ -112,6 +137,12 @@ def stored_stations(surface: Surface) -> pd.DataFrame:
     table = pd.DataFrame(json.loads(surface["stations"].attrs["json"]))
     if "return_period" in surface.coords:
         table = table[table["return_period"].isin(np.atleast_1d(surface["return_period"]))]
+    if isinstance(surface, xr.Dataset) and "return_level" in surface and _was_altered(surface):
+        warn(
+            "The levels were changed after to_map(), so the stations' stored values no longer belong to them "
+            "and are left empty. To keep them, change the fit and map it again."
+        )
+        table = table.assign(estimated=np.nan, standard_error=np.nan, drawn=np.nan, drawn_error=np.nan)
     return table.assign(difference=table["drawn"] - table["estimated"]).reset_index(drop=True)
 
 
@@ -123,6 +154,11 @@ def station_table(surface: Surface) -> pd.DataFrame:
 def select_period(array: Any, return_period: float | None) -> Any:
     """``array`` at one return period: the one asked for, else the only one, else 50 years."""
     if "return_period" not in array.coords:
+        if return_period is not None:
+            raise OptionError(
+                f"return_period={return_period!r} cannot be chosen: these values do not say which period "
+                "they are for. Leave it out, or state theirs with .assign_coords(return_period=...)."
+            )
         return array
     periods = np.atleast_1d(array["return_period"])
     default = periods[0] if len(periods) == 1 else 50
@@ -156,6 +192,7 @@ def select_layer(
     if sector is not None and f"sector_{name}" in names:
         name = f"sector_{name}"
     check_choice("variable", name, names)
+    ds = ds if return_period is None else select_period(ds, return_period)
     layer = ds[name].assign_coords(spatial_ref=ds["spatial_ref"].variable)
     if not name.startswith(("sector_", "direction_")) and len(names) > 1:
         # After .sel(sector=...), the label also clings to the all-direction variables.
@@ -164,7 +201,7 @@ def select_layer(
         raise OptionError(f"{name} has no sectors. Fit with extremes(sectors=...), or leave out sector=.")
     if sector is not None or "sector" in layer.dims:
         layer = _pick(layer, "sector", 0 if sector == 360 else sector, sector)
-    layer = select_period(layer, return_period)
+    layer = select_period(layer, None)
     if extra := [dim for dim in layer.dims if dim not in ("x", "y")]:
         raise OptionError(f"{name} also runs along {extra[0]!r}. Choose one with .sel({extra[0]}=...).")
     return layer.transpose("y", "x")
