@@ -13,7 +13,7 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
-from windgrid import WindgridError
+from windgrid import WindgridError, WindgridWarning
 from windgrid.export.vectors import short_names
 from windgrid.maps.surface import surface_boundary
 
@@ -261,3 +261,48 @@ def test_a_boundary_that_the_projection_would_tear_is_refused(globe):
     with pytest.raises(WindgridError, match="tear"):
         globe.wind.to_map(fiji, 3857)
     assert globe.wind.to_map(fiji, 3832).wind.at(-179, -17).return_level.notnull()
+
+
+def test_each_layer_says_what_it_holds(surface, tmp_path):
+    pressure = surface.wind.upper_bound().wind.velocity_pressure()
+    assert "kriging_nugget_sd" not in pressure.attrs
+    path = pressure.wind.export(tmp_path / "a.gpkg", zones=surface.wind.zones(step=2))
+    about = {
+        name: pyogrio.read_info(path, name)["layer_metadata"] for name in pyogrio.list_layers(path)[:, 0]
+    }
+    units = [about[name]["units"] for name in ("bands", "stations", "direction_factor_bands", "zones")]
+    assert units == ["Pa", "Pa", "1", "m s-1"]
+    assert "upper_bound" in about["bands"]
+    assert "upper_bound" not in about["zones"]
+    errors = surface.wind.export(tmp_path / "a.geojson", variable="standard_error")
+    assert "standard error" in json.loads(errors.read_text(encoding="utf-8"))["metadata"]["long_name"]
+
+
+def test_a_table_of_pressures_or_bounds_says_so_without_a_credit(surface, tmp_path):
+    plain = surface.drop_attrs(deep=False)
+    for result, words in (
+        (plain.wind.velocity_pressure(), "units: Pa"),
+        (plain.wind.upper_bound(), "upper_bound: 0.95"),
+        (plain.assign_attrs(season=[6, 7, 8]), "Jun, Jul, Aug only"),
+    ):
+        result.wind.export(tmp_path / "a.csv", overwrite=True)
+        assert words in (tmp_path / "a.csv.txt").read_text(encoding="utf-8")
+
+
+def test_a_sectors_map_has_no_all_direction_station_values(surface, tmp_path):
+    stations = gpd.read_file(surface.wind.export(tmp_path / "a.gpkg", sector=90), layer="stations")
+    assert len(stations) == 16
+    assert not {"estimated", "drawn"} & set(stations.columns)
+
+
+def test_station_values_do_not_outlive_a_change_of_the_levels(surface, tmp_path):
+    scaled = surface.assign(return_level=surface.return_level * 1.1)
+    with pytest.warns(WindgridWarning, match="changed after to_map"):
+        table = pd.read_csv(scaled.wind.export(tmp_path / "a.csv"))
+    assert table.drawn.isna().all()
+    assert table.lon.notna().all()
+    with pytest.warns(WindgridWarning, match="changed after to_map"):
+        pressure = scaled.wind.velocity_pressure()
+    assert pd.read_csv(pressure.wind.export(tmp_path / "b.csv")).drawn.isna().all()
+    part = surface.sel(return_period=10).where(surface.x > 6e5).isel(y=slice(20, 70)).astype("float32")
+    assert pd.read_csv(part.wind.export(tmp_path / "c.csv")).drawn.notna().all()

@@ -1,6 +1,6 @@
 """Flatten results into named bands and columns, for formats that have no dimensions."""
 
-from collections.abc import Collection, Hashable, Iterator
+from collections.abc import Collection, Hashable, Iterator, Mapping
 from itertools import product
 from typing import Any
 
@@ -8,12 +8,13 @@ import numpy as np
 import xarray as xr
 
 from windgrid.conventions.errors import ExportError
-from windgrid.conventions.provenance import QUANTITY
+from windgrid.maps.surface import MEANING
 
 # The dimensions of a result that are not sites, each with the unit that ends its label in a name.
 SUFFIXES = {"return_period": "y", "curve_period": "y", "sector": "deg", "mechanism": ""}
 
 _FIRST = ("return_level", "standard_error", "lower", "upper")
+_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
 
 def is_surface(ds: xr.Dataset) -> bool:
@@ -63,14 +64,34 @@ def with_period_dimension(ds: xr.Dataset) -> xr.Dataset:
     ):
         if dim in ds.coords and ds[dim].ndim == 0:
             names = [name for name in ds.data_vars if str(name).startswith(starts)]
-            ds = ds.drop_vars(dim).assign({name: ds[name].expand_dims(dim) for name in names})
+            if names or dim == "sector":  # a sector's label also clings to all-direction levels
+                ds = ds.drop_vars(dim).assign({name: ds[name].expand_dims(dim) for name in names})
     return ds
 
 
-def description(ds: xr.Dataset) -> dict[str, str]:
-    """What every file says of itself: the quantity, the credit, and whether it is simulated."""
-    level = _main(ds)
-    about = {key: level.attrs.get(key) for key in ("long_name", "units", *QUANTITY, "upper_bound")}
+def scope(attrs: Mapping[Any, Any]) -> list[str]:
+    """What narrows the meaning of a fit's levels, in words.
+
+    >>> scope({"season": [12, 1, 2], "trend": "time", "year": 2025})
+    ['Dec, Jan, Feb only', 'for the year 2025']
+    """
+    clauses = []
+    months = np.atleast_1d(attrs.get("season", []))
+    if months.dtype.kind in "iu" and 0 < len(months) < 12:
+        clauses.append(", ".join(_MONTHS[month - 1] for month in months) + " only")
+    if attrs.get("trend") and attrs.get("year") is not None:
+        clauses.append(f"for the year {attrs['year']}")
+    return clauses
+
+
+def description(ds: xr.Dataset, layer: Mapping[Any, Any] | None = None) -> dict[str, str]:
+    """What every file says of itself: the quantity, the credit, and whether it is simulated.
+
+    The quantity is the return level's, unless ``layer`` is the ``attrs`` of shapes drawn from a variable.
+    """
+    level = layer if layer and "variable" in layer else _main(ds).attrs | {"variable": None}
+    about = {key: level.get(key) for key in ("variable", *MEANING)}
+    about["scope"] = "; ".join(scope(ds.attrs)) or None
     about |= {
         key: ds.attrs.get(key) for key in ("method", "credit", "simulated", "history", "windgrid_version")
     }

@@ -10,6 +10,7 @@ import xarray as xr
 from windgrid.conventions.errors import RecordError
 from windgrid.conventions.rotation import grid_mapping
 from windgrid.conventions.sphere import find_lon_lat
+from windgrid.conventions.units import SPEED_UNITS
 from windgrid.export.layers import description, flatten, is_surface, site_dims
 from windgrid.maps.frame import unproject
 from windgrid.maps.surface import station_table, surface_crs
@@ -48,9 +49,14 @@ def write_csv(ds: xr.Dataset, path: Path) -> None:
         if table[name].dtype.kind == "O":
             table[name] = table[name].map(inert)
     table.rename(columns=inert).to_csv(path, index=False, lineterminator="\n")
-    # Comment lines would trip most readers of CSV, so the credit goes beside it.
-    if "credit" in ds.attrs or "simulated" in ds.attrs:
-        write_note(description(ds), path)
+    # Comment lines would trip most readers of CSV, so the credit goes beside it. So does the meaning of
+    # values that would otherwise be taken for plain levels in m/s.
+    about = description(ds)
+    if (
+        about.keys() & {"credit", "simulated", "upper_bound", "scope"}
+        or about.get("units", SPEED_UNITS) != SPEED_UNITS
+    ):
+        write_note(about, path)
 
 
 def marked(table: pd.DataFrame, ds: xr.Dataset) -> pd.DataFrame:

@@ -47,7 +47,8 @@ def write_geopackage(
     for name, table in layers.items():
         # QGIS shows a layer's DESCRIPTION as its abstract.
         abstract = "\n".join(["SIMULATED"] * ("simulated" in about) + [about.get("credit", "")]).strip()
-        metadata = {"layer_metadata": about | {"DESCRIPTION": abstract}, "dataset_metadata": about}
+        own = description(ds, table.attrs) | {"DESCRIPTION": abstract}
+        metadata = {"layer_metadata": own, "dataset_metadata": about}
         _write(
             marked(table, ds), path, layer=name, driver="GPKG", dataset_options={"VERSION": "1.3"}, **metadata
         )
@@ -73,7 +74,9 @@ def write_geojson(ds: xr.Dataset, path: Path, *, layer: str | None = None, **dra
     rounded = shapely.orient_polygons(shapely.set_precision(np.array(shapes, dtype=object), 1e-7))
     for feature, shape in zip(features, rounded, strict=True):
         feature["geometry"] = shape.__geo_interface__ if shape else None
-    text = json.dumps(collection | {"metadata": description(ds), "features": features}, ensure_ascii=False)
+    text = json.dumps(
+        collection | {"metadata": description(ds, table.attrs), "features": features}, ensure_ascii=False
+    )
     path.write_text(text, encoding="utf-8")
 
 
@@ -90,7 +93,7 @@ def write_shapefile(ds: xr.Dataset, path: Path, *, layer: str | None = None, **d
     _write(table.rename(columns=names), path.with_suffix(".shp"), driver="ESRI Shapefile", encoding="UTF-8")
     path.with_suffix(".shp").rename(path)  # GDAL writes the suffix in lower case
     key = "".join(f"\n{short} = {name}" for name, short in names.items() if short != name)
-    write_note(description(ds) | ({"fields": key} if key else {}), path)
+    write_note(description(ds, table.attrs) | ({"fields": key} if key else {}), path)
 
 
 def short_names(names: list[str]) -> dict[str, str]:
@@ -157,9 +160,19 @@ def _layers(
     layers: dict[str, Callable] = {
         draw.__name__: partial(draw, values, interval) for draw in (isotachs, bands)
     }
-    if not (table := station_table(values)).empty:
-        layers["stations"] = partial(_points(table).to_crs, surface_crs(ds))
+    if not station_table(values).empty:
+        layers["stations"] = partial(_stations, ds, values)
     return layers
+
+
+def _stations(surface: xr.Dataset, layer: xr.DataArray) -> gpd.GeoDataFrame:
+    """The stations behind one map. Their values are for all directions, so a sector's map has none."""
+    table = station_table(surface)
+    if "return_period" in layer.coords:
+        table = table[table["return_period"] == layer["return_period"].item()].reset_index(drop=True)
+    if "sector" in layer.coords:
+        table = table[["station", "name", "lon", "lat"]]
+    return _points(table).to_crs(surface_crs(surface))
 
 
 def _main_period(surface: xr.Dataset, chosen: float | None) -> float | None:
