@@ -159,3 +159,19 @@ def test_a_projected_map_is_not_smeared_across_the_users_world_axes(fit):
     bands = [patch.get_path() for patch in ax.patches if patch.get_gid() == "band"]
     assert any(band.contains_point((179.5, -17)) for band in bands)
     assert not any(band.contains_point((0, lat)) for band in bands for lat in np.arange(-19, -14, 0.25))
+
+
+def test_the_title_states_a_season_and_a_trends_year(fit):
+    narrowed = fit.assign_attrs(windgrid_kind="fit", season=[6, 7, 8], trend="time", year=1990)
+    title = narrowed.wind.to_map(resolution=20_000).wind.plot().get_title().replace("\n", " ")
+    assert "Jun, Jul, Aug only, for the year 1990" in title
+
+
+def test_a_direction_factor_is_not_titled_as_one_on_pressure(fit):
+    pressure = fit.wind.to_map(resolution=20_000).wind.velocity_pressure()
+    assert "pressure" not in pressure.wind.plot(variable="direction_factor", sector=0).get_title()
+
+
+def test_a_period_cannot_be_chosen_from_values_that_state_none(fit):
+    with pytest.raises(WindgridError, match="do not say which period"):
+        fit.sel(return_period=50, drop=True).wind.plot(return_period=100)

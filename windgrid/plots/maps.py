@@ -17,7 +17,7 @@ from matplotlib.colors import BoundaryNorm, Colormap, LinearSegmentedColormap
 from windgrid.conventions.errors import MapError, OptionError, check_choice
 from windgrid.conventions.provenance import QUANTITY
 from windgrid.conventions.sphere import find_lon_lat
-from windgrid.export.layers import is_surface
+from windgrid.export.layers import is_surface, scope
 from windgrid.export.styles import PALETTE
 from windgrid.maps.contours import Levels, bands, contour_levels, isotachs, mapped_area
 from windgrid.maps.frame import unproject
@@ -96,7 +96,8 @@ def _fit_layer(
     check_choice("variable", name, fit.data_vars)
     if name.endswith("return_level") and "return_level" in fit:
         one_averaging_time(fit)
-    layer = select_period(fit.set_coords([lon.name, lat.name])[name], return_period)
+    fit = fit if return_period is None else select_period(fit, return_period)
+    layer = select_period(fit.set_coords([lon.name, lat.name])[name], None)
     if sector is not None or "sector" in layer.dims:
         if "sector" not in layer.dims:
             raise OptionError(f"{name} has no sectors. Fit with extremes(sectors=...), or leave out sector=.")
@@ -207,8 +208,11 @@ def _title(ds: xr.Dataset, layer: xr.DataArray) -> str:
         text = str(layer.attrs.get("long_name", layer.name))
         return plain(text[:1].upper() + text[1:])
     level = ds.get("return_level", layer)
-    attrs = {key: level.attrs[key] for key in (*QUANTITY, "units", "long_name") if key in level.attrs}
+    # A direction factor is on speed, even beside a map of pressure.
+    keys = QUANTITY if name == "direction_factor" else (*QUANTITY, "units", "long_name")
+    attrs = {key: level.attrs[key] for key in keys if key in level.attrs}
     if name == "return_level" and (bound := layer.attrs.get("upper_bound")):
         attrs["upper_bound"] = bound
     text = describe(layer.drop_attrs(deep=False).assign_attrs(attrs))
+    text += "".join(f", {clause}" for clause in scope(ds.attrs))
     return f"{_SUBJECTS[name]} {text[0].lower()}{text[1:]}" if name in _SUBJECTS else text
