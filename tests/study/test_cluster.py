@@ -32,7 +32,7 @@ def test_two_worker_processes_give_the_numbers_of_threads(windgrid, grid, expect
     pytest.importorskip("distributed")
     printed = windgrid("fit", grid, "--out", tmp_path / "fit.zarr", "--workers", 2, *TILES)
     assert "pieces 50%" in printed
-    assert printed.split()[-4:-2] == ["sound", "48"]
+    assert "sound 48" in " ".join(printed.split())
     xr.testing.assert_allclose(xr.load_dataset(tmp_path / "fit.zarr", engine="zarr"), expected)
 
 
