@@ -158,6 +158,9 @@ def show_fit(fit: xr.Dataset) -> None:
     _table(
         ["station", "name", "years", *(f"{period:g}-year" for period in fit["return_period"].values)], rows
     )
+    if "lost_maximum" in fit and (lost := fit["lost_maximum"].to_series().dropna()).size:
+        listed = ", ".join(f"{station} ({speed:.1f} m/s)" for station, speed in lost.items())
+        say(f"May be too low, since the highest wind fell in a year too thin to count: {listed}.")
     _footer(fit)
 
 
