@@ -175,3 +175,14 @@ def test_a_direction_factor_is_not_titled_as_one_on_pressure(fit):
 def test_a_period_cannot_be_chosen_from_values_that_state_none(fit):
     with pytest.raises(WindgridError, match="do not say which period"):
         fit.sel(return_period=50, drop=True).wind.plot(return_period=100)
+
+
+def test_one_mechanisms_map_is_titled_so(fit):
+    share = xr.DataArray([0.8, 0.9], {"mechanism": ["thunderstorm", "synoptic"]})
+    mixed = fit.assign(mechanism_return_level=fit.return_level * share, governing=fit["name"].variable)
+    ax = mixed.sel(mechanism="thunderstorm").wind.plot(variable="mechanism_return_level")
+    title = ax.get_title().replace("\n", " ")
+    assert title.startswith("50-year")
+    assert "thunderstorm winds alone" in title
+    with pytest.raises(WindgridError, match="does not hold numbers"):
+        mixed.wind.plot(variable="governing")

@@ -66,6 +66,8 @@ def plot_map(
         )
     select = select_layer if is_surface(ds) else _fit_layer
     layer = select(ds, return_period, sector, variable).compute()
+    if layer.dtype.kind not in "fiub":
+        raise MapError(f"{layer.name} does not hold numbers, so it has no colour scale. Export it to .gpkg.")
     if not np.isfinite(layer.values).any():
         raise MapError(f"{layer.name} has no value here to draw. The fit's status says why.")
     colours = _colours(layer, contour_levels(layer, interval, levels), cmap)
@@ -202,7 +204,7 @@ def _wrapped(text: str, width: int) -> str:
 
 
 def _title(ds: xr.Dataset, layer: xr.DataArray) -> str:
-    name = str(layer.name).removeprefix("sector_")
+    name = str(layer.name).removeprefix("sector_").removeprefix("mechanism_")
     of_levels = "return_level" in ds or len(ds.data_vars) == 1
     if name != "return_level" and not (name in _SUBJECTS and of_levels):
         text = str(layer.attrs.get("long_name", layer.name))
@@ -214,5 +216,7 @@ def _title(ds: xr.Dataset, layer: xr.DataArray) -> str:
     if name == "return_level" and (bound := layer.attrs.get("upper_bound")):
         attrs["upper_bound"] = bound
     text = describe(layer.drop_attrs(deep=False).assign_attrs(attrs))
+    if str(layer.name).startswith("mechanism_") and "mechanism" in layer.coords:
+        text += plain(f", from {layer['mechanism'].item()} winds alone")
     text += "".join(f", {clause}" for clause in scope(ds.attrs))
     return f"{_SUBJECTS[name]} {text[0].lower()}{text[1:]}" if name in _SUBJECTS else text
