@@ -166,17 +166,25 @@ def network_of(
     return network | {"group": group}, correlate
 
 
+def _sites(chosen: xr.DataArray) -> str:
+    """The chosen sites for a message, by id if they are a few stations; nothing if there are none."""
+    count = int(chosen.sum())
+    if chosen.dims == ("station",) and 0 < count <= 8:
+        return f"station{'s' * (count > 1)} {', '.join(map(str, chosen['station'].values[chosen.values]))}"
+    return f"{count} site{'s' * (count > 1)}" if count else ""
+
+
 def _warn_of_gaps(fit: xr.Dataset, found: Collected, settings: Settings) -> None:
     lost = fit.get("lost_maximum")
-    if lost is not None and lost.chunks is None and (sites := int(lost.where(fit["status"] == 0).count())):
+    if lost is not None and lost.chunks is None and (sites := _sites(lost.notnull() & (fit["status"] == 0))):
         warn(
-            f"At {sites} site(s), the highest wind on record fell in a year too thin to count, so the level may be "
+            f"At {sites}, the highest wind on record fell in a year too thin to count, so the level may be "
             "too low. See 'lost_maximum', and consider min_coverage= or year_start=."
         )
     share = fit.get("undirected_share")
-    if share is not None and share.chunks is None and (sites := int((share > MOST_UNDIRECTED).sum())):
+    if share is not None and share.chunks is None and (sites := _sites(share > MOST_UNDIRECTED)):
         warn(
-            f"At {sites} site(s), up to {float(share.max()):.0%} of the strongest winds have no direction. They "
+            f"At {sites}, up to {float(share.max()):.0%} of the strongest winds have no direction. They "
             "count in no sector, so the sector levels may be too low. See 'undirected_share', and check the vane."
         )
     if found.years is not None and found.years.size < settings.min_years:

@@ -97,7 +97,14 @@ class Notes:
         if len(self._urgent) > shown:
             lines.append(f"- and {len(self._urgent) - shown} more")
         if lines:
-            warn("\n".join(["While reading (the attribute 'log' has the full list):", *lines]))
+            warn(
+                "\n".join(
+                    [
+                        "While reading (the full list is in the attribute 'log', and in a study's report):",
+                        *lines,
+                    ]
+                )
+            )
 
 
 @dataclass

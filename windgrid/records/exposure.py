@@ -161,13 +161,13 @@ def _upwind(ds: xr.Dataset, source: Any, sectors: int | None, height: Any, peak:
     by_sector = table["roughness_length"].fillna(overall)
     entries = _mask_unknown_heights(ds, mast)
     sector, length = sectors_of(ds, table.sizes["sector"]), overall
+    gaps = series.counts_by_station(ds, table["roughness_length"].isnull() & overall.notnull())
+    entries += [log_entry("standardise", f"overall roughness used in {n} sectors", s) for s, n in gaps]
     if (abs(by_sector / overall - 1) > 1e-9).any():
         if "direction" not in ds:
             raise RecordError("Roughness by sector needs a 'direction'. Give one length for each station.")
         for k in range(table.sizes["sector"]):
             length = xr.where(sector == k, by_sector.isel(sector=k, drop=True), length)
-        gaps = series.counts_by_station(ds, table["roughness_length"].isnull() & overall.notnull())
-        entries += [log_entry("standardise", f"overall roughness used in {n} sectors", s) for s, n in gaps]
         if not ds.chunks:
             blind = series.counts_by_station(ds, (sector < 0) & (ds[names[0]] > 0) & overall.notnull())
             what = "overall roughness used for values with no direction"

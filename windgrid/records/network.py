@@ -59,7 +59,8 @@ def as_network(ds: xr.Dataset, call: str) -> Network:
     if (dims := set(ds[names[0]].dims)) - {"station"} != {"time"}:
         raise RecordError(
             f"{call} needs one series or a network, over 'time' and 'station'. These records have "
-            f"{sorted(map(str, dims))}: select a site first."
+            f"{sorted(map(str, dims))}: "
+            + ("select a site first." if "time" in dims else "give it the full record.")
         )
     time = ds.indexes["time"]
     if not isinstance(time, pd.DatetimeIndex) or not time.is_unique:

@@ -19,7 +19,7 @@ _SCALED = ("return_level", "standard_error", "shared_error", "lower", "upper")
 _UNCHANGED = (
     *("n_years", "n_events", "first_year", "last_year", "status", "direction_factor"),
     *("storm_correlation", "storm_correlation_far", "storm_correlation_length"),
-    *("spatial_ref", "lon", "lat", "name"),
+    *("spatial_ref", "lon", "lat", "name", "far_from_station", "undirected_share"),
 )
 
 
