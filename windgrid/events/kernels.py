@@ -10,6 +10,7 @@ compiled = njit(nogil=True, cache=True, error_model="numpy")
 
 # A tile of sites keeps its sector maxima in a fast cache while some rows stream past.
 TILE, TILE_ROWS = 2048, 64
+LANES = 128
 
 
 def by_site(values: NDArray) -> bool:
@@ -40,7 +41,7 @@ def magnitude(u: NDArray, v: NDArray) -> NDArray:
 
 
 @compiled
-def speed_at(values: NDArray, partner: NDArray | None, i: int, j: int) -> float:
+def speed_at(values: NDArray, partner: NDArray | None, i: int, j: int | np.uint64) -> float:
     """One speed of a `stored` pair."""
     if partner is None:
         return values[i, j]
@@ -155,10 +156,22 @@ def maxima_by_site(
     counts: NDArray,
 ) -> None:
     """Fill in `Maxima` from (site, row)."""
+    lanes, zero = np.empty(LANES, values.dtype), values.dtype.type(0)
     for s in range(values.shape[0]):
         for block in range(edges.size - 1):
             best, where, count = values.dtype.type(-1), 0, 0
-            for i in range(np.uint64(edges[block]), np.uint64(edges[block + 1])):
+            start, stop = edges[block], edges[block + 1]
+            if not locate and stop - start > LANES:
+                # One running maximum is a chain of waits. Many side by side compile to vector instructions.
+                lanes[:] = -1
+                while stop - start > LANES:
+                    for lane in range(LANES):
+                        value = speed_at(values, partner, s, np.uint64(start + lane))
+                        lanes[lane] = max(lanes[lane], value)
+                        count += value >= zero
+                    start += LANES
+                best = lanes.max()
+            for i in range(np.uint64(start), np.uint64(stop)):
                 value = speed_at(values, partner, s, i)
                 count += value >= 0
                 if value > best:
