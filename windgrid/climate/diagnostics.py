@@ -114,14 +114,18 @@ def _described(table: pd.DataFrame, fit: xr.Dataset) -> pd.DataFrame:
     return table
 
 
+def plotted_at(count: int, years: float, settings: Settings) -> NDArray:
+    """The reduced variates at which a site's fitted values are plotted, largest first."""
+    if settings.on_storms:
+        return ranks.poisson_moments(count)[0] + np.log(years)
+    return ranks.plotted_variates(count, count, settings.plotting_position)
+
+
 def gumbel(ds: xr.Dataset, **options: Any) -> pd.DataFrame:
     """Each value at its plotting position, with the fit and its band there and on to 1000 years."""
     fit, settings, sample = _sample(ds, **options)
     observed = -np.sort(-sample["value"])
-    if settings.on_storms:
-        y = ranks.poisson_moments(observed.size)[0] + np.log(float(fit["n_years"]))
-    else:
-        y = ranks.plotted_variates(observed.size, observed.size, settings.plotting_position)
+    y = plotted_at(observed.size, float(fit["n_years"]), settings)
     beyond = np.arange(7, y[0], -0.25)
     y = np.concatenate([beyond, y])
     table = pd.DataFrame({"reduced_variate": y, "return_period": -1 / np.expm1(-np.exp(-y))})

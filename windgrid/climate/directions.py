@@ -16,7 +16,7 @@ from windgrid.stats.distributions import reduced_variate
 
 METHODS = ("ratio", "cook", "british", "melbourne", "vega", "australian", "equal_risk")
 
-# The range of directions that a storm is taken to cover, in degrees.
+# The range of directions that a storm is taken to cover, in degrees (Vega 2008, section 5.6.5).
 STORM_WIDTHS = {"melbourne": 90.0, "vega": 67.5, "australian": 67.5}
 
 AUSTRALIAN_STEP, AUSTRALIAN_FLOOR = 0.05, 0.80

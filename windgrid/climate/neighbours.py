@@ -7,8 +7,8 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
+from windgrid.conventions.compiled import compiled
 from windgrid.conventions.sphere import cartesian, chord
-from windgrid.stats.likelihood import compiled
 
 # With fewer long records than this, their median would be no better than that of all records.
 FEWEST_LONG = 3

@@ -6,8 +6,8 @@ from numpy.typing import NDArray
 from windgrid.climate.estimate import estimate, tally
 from windgrid.climate.levels import speeds
 from windgrid.climate.settings import Settings
+from windgrid.conventions.compiled import compiled
 from windgrid.events.blocks import Arrays, Labelled, pad
-from windgrid.stats.likelihood import compiled
 
 FEWEST_PAIRS = 10
 

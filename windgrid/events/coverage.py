@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from windgrid.conventions.calendars import DAY, Years
-from windgrid.events.kernels import block_maxima, compiled, dense
+from windgrid.conventions.compiled import compiled
+from windgrid.events.kernels import block_maxima, dense
 from windgrid.events.rows import Rows
 from windgrid.records.series import SPARSE_MONTHS, SPARSE_RATIO
 

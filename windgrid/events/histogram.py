@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from windgrid.conventions.compiled import compiled
 from windgrid.conventions.units import IMPOSSIBLE_SPEED
 from windgrid.events.blocks import Arrays, pad
 from windgrid.events.coverage import Coverage, Tally, merge_tallies, spread
-from windgrid.events.kernels import compiled, dense
+from windgrid.events.kernels import dense
 from windgrid.events.rows import Channels, Rows
 
 # Narrower than a knot, so a record in whole knots or m/s has at most one distinct value in a bin.

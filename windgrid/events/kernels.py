@@ -3,10 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-compiled = njit(nogil=True, cache=True, error_model="numpy")
+from windgrid.conventions.compiled import compiled
 
 # A tile of sites keeps its sector maxima in a fast cache while some rows stream past.
 TILE, TILE_ROWS = 2048, 64

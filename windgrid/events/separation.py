@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from windgrid.conventions.compiled import compiled
 from windgrid.events.kernels import (
-    compiled,
     dense,
     maxima_by_row,
     maxima_by_site,

@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from windgrid.conventions.calendars import DAY
+from windgrid.conventions.compiled import compiled
 from windgrid.events import separation as rules
 from windgrid.events.blocks import Arrays, pad
 from windgrid.events.coverage import Coverage, Tally, merge_tallies
-from windgrid.events.kernels import compiled
 from windgrid.events.rows import Channels, Rows
 
 LISTS = ("value", "row", "key", "direction")

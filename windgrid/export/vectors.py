@@ -18,6 +18,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from pyproj.exceptions import CRSError
 
 from windgrid.conventions.errors import ExportError, OptionError, check_choice
+from windgrid.conventions.periods import nearest_fifty
 from windgrid.export.atomic import failure
 from windgrid.export.layers import description, is_surface, label, site_dims
 from windgrid.export.styles import style_table
@@ -178,7 +179,7 @@ def _stations(surface: xr.Dataset, layer: xr.DataArray) -> gpd.GeoDataFrame:
 def _main_period(surface: xr.Dataset, chosen: float | None) -> float | None:
     if chosen is not None or "return_period" not in surface.dims:
         return chosen
-    return min(surface["return_period"].values.tolist(), key=lambda period: abs(np.log(period / 50)))
+    return nearest_fifty(surface["return_period"].values.tolist())
 
 
 def _further_layers(surface: xr.Dataset, drawing: dict[str, Any]) -> dict[str, gpd.GeoDataFrame]:

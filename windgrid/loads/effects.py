@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from windgrid.climate.directions import sector_levels
+from windgrid.climate.directions import STORM_WIDTHS, sector_levels
 from windgrid.climate.extremes import extremes
 from windgrid.climate.stored import return_levels, sector_count
 from windgrid.conventions.compass import direction_of
@@ -20,9 +20,6 @@ from windgrid.stats.distributions import check_periods
 
 SIMULATED_YEARS = 200_000
 STRONGEST_STORMS = 5
-
-# Vega (2008, section 5.6.5) finds that a storm covers this many degrees.
-STORM_WIDTH = 67.5
 
 
 @lru_cache(maxsize=2)
@@ -221,7 +218,7 @@ def _sector_period(fit: xr.Dataset, return_period: float, sector_period: float |
     if check_periods(return_period).size > 1:
         raise OptionError("Loads by sector take one return_period at a time.")
     if sector_period is None:
-        return return_period * max(STORM_WIDTH * sector_count(fit) / 360, 1)
+        return return_period * max(STORM_WIDTHS["vega"] * sector_count(fit) / 360, 1)
     return float(check_periods(sector_period)[0])
 
 

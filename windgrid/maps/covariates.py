@@ -14,6 +14,7 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from windgrid.conventions.errors import MapError, OptionError, RecordError
+from windgrid.conventions.periods import nearest_fifty
 from windgrid.conventions.sphere import cartesian, find_lon_lat
 from windgrid.maps.boundary import Boundary
 from windgrid.maps.frame import unproject
@@ -110,7 +111,8 @@ def _raster(source: Any, name: str) -> xr.DataArray:
     if not isinstance(source, xr.DataArray):
         raise OptionError(f"A covariate is 'coast', a raster file, a DataArray or a map, not {source!r:.60}.")
     if "return_period" in source.dims:
-        source = source.isel(return_period=np.abs(np.log(source["return_period"].values / 50)).argmin())
+        periods = source["return_period"].values.tolist()
+        source = source.isel(return_period=periods.index(nearest_fifty(periods)))
     source = source.squeeze()
     if source.ndim != 2:
         raise OptionError(f"The covariate {name!r} runs along {source.dims}, and must be one 2-D raster.")

@@ -19,6 +19,7 @@ from windgrid.climate.parent import CALM, histogram
 from windgrid.conventions.errors import LimitError, OptionError, RecordError
 from windgrid.conventions.sphere import find_lon_lat
 from windgrid.events.histogram import BIN_WIDTH
+from windgrid.maps.surface import select_period
 from windgrid.plots.basemap import base_map
 from windgrid.plots.diagnostics import LINE, one_fit, site_title
 from windgrid.plots.labels import add_credit, describe
@@ -101,11 +102,7 @@ def _wind_rose(
 def _at_period(fit: xr.Dataset, return_period: float | None) -> xr.Dataset:
     if "sector_return_level" not in fit or "sector" not in fit.dims:
         raise RecordError("This rose is of a fit by sector. Make one with extremes(sectors=12).")
-    periods = np.atleast_1d(fit["return_period"]).tolist()
-    period = return_period or (periods[0] if len(periods) == 1 else 50)
-    if period not in periods:
-        raise OptionError(f"Choose return_period= from {periods}, or call return_levels() first.")
-    return fit.sel(return_period=period) if "return_period" in fit.dims else fit
+    return select_period(fit, return_period)
 
 
 def _design_rose(

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from windgrid.stats.likelihood import compiled
+from windgrid.conventions.compiled import compiled
 from windgrid.stats.sample import Parameters, Sample, straight
 
 MOST_THRESHOLDS = 2000

@@ -8,12 +8,10 @@ until it improves the fit, so a site takes about six passes over its values.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from windgrid.conventions.compiled import compiled
 from windgrid.stats.sample import Parameters
-
-compiled = njit(nogil=True, cache=True, error_model="numpy")
 
 # Below −1 the likelihood has no maximum, and above 1 the wind would have no mean.
 SHAPE_LIMIT = 1.0

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from windgrid.conventions.errors import ExportError, OptionError, ReadError
+from windgrid.conventions.periods import nearest_fifty
 from windgrid.export.atomic import atomic, check_free
 from windgrid.export.formats import FORMATS
 from windgrid.export.layers import is_surface
@@ -16,7 +17,7 @@ from windgrid.export.tables import inert
 from windgrid.readers.grids_files import grid_paths
 from windgrid.study import cluster
 from windgrid.study.inputs import Inputs
-from windgrid.study.loading import Study, checked, nearest_fifty
+from windgrid.study.loading import Study, checked
 from windgrid.study.progress import Progress, step
 from windgrid.study.records import Prepared, prepare, record_paths
 from windgrid.study.results import check_fit, fit_records, map_arguments

@@ -8,12 +8,12 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from windgrid.climate.collect import collect
+from windgrid.climate.diagnostics import plotted_at
 from windgrid.climate.extremes import prepare
 from windgrid.climate.logue import collect_blend
 from windgrid.climate.settings import Settings
 from windgrid.conventions.errors import WindgridWarning
 from windgrid.events.blocks import Arrays, Labelled
-from windgrid.stats import ranks
 from windgrid.stats.distributions import reduced_variate
 from windgrid.study.loading import Study
 from windgrid.study.results import fit_arguments
@@ -91,12 +91,7 @@ def gather(study: Study, records: xr.Dataset, fit: xr.Dataset) -> tuple[dict[str
     evidence = {}
     for i, station in enumerate(fit["station"].values.astype(str)):
         ranked, coverage = -np.sort(-values[i][values[i] >= 0]), events["coverage"].values[i]
-        if not ranked.size:
-            variates = ranked
-        elif settings.on_storms:
-            variates = ranks.poisson_moments(ranked.size)[0] + np.log(coverage.sum())
-        else:
-            variates = ranks.plotted_variates(ranked.size, ranked.size, settings.plotting_position)
+        variates = plotted_at(ranked.size, coverage.sum(), settings) if ranked.size else ranked
         used = coverage > 0 if settings.on_storms else values[i] >= 0
         level, lower, upper = (line[i] for line in lines)
         evidence[station] = Evidence(

@@ -13,6 +13,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from windgrid.conventions.errors import StudyError
+from windgrid.conventions.periods import nearest_fifty
 from windgrid.study.inputs import Inputs
 from windgrid.study.schema import FORMAT, RECORD_STEPS, StudyFile, Table
 
@@ -71,11 +72,6 @@ class Study:
     def period(self) -> float:
         """The return period that is drawn: the one chosen, or else the one nearest 50 years."""
         return self.table("plot").get("return_period") or nearest_fifty(self.periods)
-
-
-def nearest_fifty(periods: list[float]) -> float:
-    """The period that a picture shows unless it is told otherwise."""
-    return min(periods, key=lambda period: abs(np.log(max(period, 1) / 50)))
 
 
 def load(path: Path, data: Path | None = None) -> Study:
