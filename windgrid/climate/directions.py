@@ -61,8 +61,8 @@ def direction_factors(
         fit = return_levels(fit, 50 if return_period is None else return_period)
     period = fit["return_period"]
     y = period.copy(data=reduced_variate(period))
-    at_period = sector_levels(fit, y)
     if method == "british":
+        at_period = sector_levels(fit, y)
         factor = at_period / at_period.max("sector")
     elif method == "equal_risk":
         # (1 − 1/T)^(1/n) for each sector is a shift of ln n in the reduced variate.
@@ -72,7 +72,7 @@ def direction_factors(
         longer = period * np.maximum(width * count / 360, 1)
         factor = sector_levels(fit, -np.log(-np.log1p(-1 / longer))) / fit["return_level"]
     else:
-        factor = at_period / fit["return_level"] * (_k(fit, k) if method == "cook" else 1)
+        factor = sector_levels(fit, y) / fit["return_level"] * (_k(fit, k) if method == "cook" else 1)
     if method == "australian":
         factor = ((factor / AUSTRALIAN_STEP).round() * AUSTRALIAN_STEP).clip(AUSTRALIAN_FLOOR).round(2)
     factor = factor.transpose("return_period", "sector", ..., missing_dims="ignore")

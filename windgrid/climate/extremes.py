@@ -1,4 +1,4 @@
-"""``extremes()`` and ``return_levels()``: the labelled ends of the fitting code."""
+"""``extremes()``: from a labelled dataset to the fitting code, and back."""
 
 from dataclasses import replace
 from functools import partial
@@ -19,6 +19,7 @@ from windgrid.climate.trend import covariate_of
 from windgrid.conventions.errors import LimitError, OptionError, RecordError, warn
 from windgrid.conventions.identify import tidy
 from windgrid.conventions.provenance import stamp
+from windgrid.conventions.seasons import season_months
 from windgrid.conventions.sphere import find_lon_lat
 from windgrid.conventions.status import describe as in_words
 from windgrid.stats.distributions import check_periods
@@ -63,8 +64,8 @@ def prepare(
     ds = ds if holds_peaks(ds) else tidy(ds)
     if "season_months" in ds.attrs and "time" in ds.dims:
         cut, asked = np.atleast_1d(ds.attrs["season_months"]).tolist(), options.get("season")
-        months = cut if asked is None else read_settings(method, None, None, None, {"season": asked}).season
-        options = options | {"season": [month for month in months or () if month in cut]}
+        months = cut if asked is None else season_months(asked)
+        options = options | {"season": [month for month in months if month in cut]}
     return ds, read_settings(method, sectors, pool, confidence, options)
 
 

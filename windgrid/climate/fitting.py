@@ -63,19 +63,17 @@ def fit_block(
         )
         events = events | {"value": events["value"] * per_site["short_record_factor"][:, None, None]}
 
-    def run(batch: Arrays, status: NDArray) -> Arrays:
-        return _fit_draws(plan, batch, status, neighbours, standing)
+    def run(batch: Arrays) -> Arrays:
+        return _fit_draws(plan, batch, counts["status"], neighbours, standing)
 
-    fit = {
-        name: v[0] for name, v in run({name: v[None] for name, v in events.items()}, counts["status"]).items()
-    }
+    fit = {name: v[0] for name, v in run({name: v[None] for name, v in events.items()}).items()}
     fit.pop("own", None)
     lent = settings.pool or settings.smooth_sectors
     draws = None
     if settings.confidence and (lent or settings.interval == "bootstrap" or plan.correlate):
         kept = (*PARAMETERS, "curve_variate", "own")
         batches = [
-            {name: values for name, values in run(batch, counts["status"]).items() if name in kept}
+            {name: values for name, values in run(batch).items() if name in kept}
             for batch in resampling.resampled(events, settings)
         ]
         draws = {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}

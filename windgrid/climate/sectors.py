@@ -34,7 +34,7 @@ def _undirected(events: Arrays, settings: Settings) -> NDArray:
         watched = np.take_along_axis(watched, np.take_along_axis(events["year"][:, 0], order, -1), -1)
         value = _beside(value, events["when"], 0, _gap(settings))
     else:
-        watched &= coverage[:, 1] >= min(settings.min_coverage, 1)
+        watched &= coverage[:, 1] >= settings.min_coverage
     counted = watched & (value[:, 0] > 0)
     # Resolved onto the nearest sector's centre, a wind keeps at least this share of its speed.
     kept = np.cos(np.pi / (settings.sectors or 1)) if settings.components else 1.0

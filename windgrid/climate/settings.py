@@ -9,6 +9,7 @@ import numpy as np
 from windgrid.climate.methods import METHODS, PARETO, POOL_OPTIONS, Method
 from windgrid.conventions.compass import sector_centres
 from windgrid.conventions.errors import OptionError, check_choice
+from windgrid.conventions.seasons import season_months
 from windgrid.conventions.units import duration_label, seconds
 from windgrid.stats.ranks import PLOTTING_POSITIONS, least_squares
 from windgrid.stats.sample import Estimator
@@ -186,8 +187,6 @@ def _plain(name: str, value: Any) -> Any:
     if name == "separation" and value not in ("lulls", "pressure"):
         return duration_label(max(seconds(value, "separation ('lulls', 'pressure' or a time)"), 1))
     if name == "season":
-        from windgrid.conventions.seasons import season_months
-
         return tuple(season_months(value))
     if name == "trend" and isinstance(value, bool):
         return "year" if value else None
