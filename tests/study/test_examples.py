@@ -14,6 +14,7 @@ import pytest
 import xarray as xr
 from PIL import Image
 
+from tests.pinned import cases
 from windgrid.study.demo import LOGUE
 from windgrid.study.runner import ALWAYS
 
@@ -45,6 +46,7 @@ def test_logues_study_gives_table_iv(logue, published):
     assert (len(errors), long.sum()) == (15, 11)
     assert np.sqrt((errors[long] ** 2).mean()) < 0.10
     assert np.sqrt((errors**2).mean()) < 0.20
+    cases.check("logue-1989", cases.study_results(logue))
 
 
 def test_logues_report_holds_the_study_and_its_checks(logue, data, examples):
@@ -86,6 +88,7 @@ def test_present_day_ireland_stays_near_logue(windgrid, examples, data, publishe
     assert "Each year runs from July" in page
     assert "does not correct the records" not in page
     check_not_official(tmp_path)
+    cases.check("present", cases.study_results(tmp_path))
 
 
 def test_the_dutch_map_is_of_the_land_and_highest_on_the_coast(windgrid, examples, data, tmp_path):
@@ -99,6 +102,7 @@ def test_the_dutch_map_is_of_the_land_and_highest_on_the_coast(windgrid, example
     )  # De Kooy, De Bilt, Maastricht
     assert table.estimated["315"] < 28  # its false gust of 64 m/s left no mark
     check_not_official(tmp_path)
+    cases.check("netherlands", cases.study_results(tmp_path))
 
 
 @pytest.mark.filterwarnings("ignore::windgrid.WindgridWarning")
