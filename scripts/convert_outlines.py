@@ -1,4 +1,4 @@
-"""Make windgrid/maps/outlines.npz from the npm package world-atlas 2.0.2 (Natural Earth 4.1.0, 1:10m).
+"""Make windgrid/maps/geography/outlines.npz from the npm package world-atlas 2.0.2 (Natural Earth 4.1.0, 1:10m).
 
     npm pack world-atlas@2.0.2 && tar xzf world-atlas-2.0.2.tgz
     python scripts/convert_outlines.py package/countries-10m.json
@@ -15,7 +15,7 @@ import numpy as np
 import shapely
 from shapely.affinity import translate
 
-TARGET = Path(__file__).parents[1] / "windgrid" / "maps" / "outlines.npz"
+TARGET = Path(__file__).parents[1] / "windgrid" / "maps" / "geography" / "outlines.npz"
 
 
 def ring_area(points: np.ndarray, turn: int, pole: int) -> shapely.Geometry:

@@ -10,9 +10,9 @@ from windgrid.conventions.status import Status
 
 if TYPE_CHECKING:
     from windgrid import loads
-    from windgrid.climate.single import fit
-    from windgrid.readers.grids import open_grid
-    from windgrid.readers.stations import read_stations
+    from windgrid.extremes.fit_sample import fit
+    from windgrid.readers.grids.open_grid import open_grid
+    from windgrid.readers.network.read_stations import read_stations
     from windgrid.stats.risk import lifetime_risk, probability_factor
 
 __all__ = [
@@ -30,11 +30,11 @@ __all__ = [
 
 # Loaded on first use, so that importing windgrid costs no more than importing xarray.
 _HOMES = {
-    "fit": "climate.single",
+    "fit": "extremes.fit_sample",
     "lifetime_risk": "stats.risk",
-    "open_grid": "readers.grids",
+    "open_grid": "readers.grids.open_grid",
     "probability_factor": "stats.risk",
-    "read_stations": "readers.stations",
+    "read_stations": "readers.network.read_stations",
 }
 
 

@@ -11,7 +11,7 @@ from scipy import stats
 import windgrid as wg
 from tests import simulated
 from tests.simulated import RAYLEIGH, Y50, StormClimate, covered
-from windgrid.climate.diagnostics import COMPARED
+from windgrid.extremes.diagnostics import COMPARED
 
 DATA = Path(__file__).parents[3] / "shared" / "data"
 RECORDS = 2000

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 import windgrid as wg
 from tests.simulated import MS, records, windy_records
 from windgrid.conventions.compass import sector_index
-from windgrid.events import tree
-from windgrid.events.kernels import sector_labels
+from windgrid.engine import tree
+from windgrid.engine.kernels import sector_labels
 
 
 @pytest.fixture

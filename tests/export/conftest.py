@@ -12,9 +12,11 @@ def fit(published):
     names = ["=1+1", "<b>x</b>", "Dún Laoghaire", *table["name"][3:]]
     coords = {"station": table["station"].to_numpy(str), "name": ("station", names)}
     coords |= {key: ("station", table[key].to_numpy()) for key in ("lon", "lat")}
-    growth = xr.DataArray([0.9, 1.0], {"return_period": [10, 50]})
+    gev_standard_quantile = xr.DataArray([0.9, 1.0], {"return_period": [10, 50]})
     factor = xr.DataArray([0.8, 0.7, 0.9, 1.0], {"sector": [0.0, 90, 180, 270]})
-    level = (growth * xr.DataArray(table["estimated"].to_numpy(), dims="station")).assign_attrs(LEVEL)
+    level = (
+        gev_standard_quantile * xr.DataArray(table["estimated"].to_numpy(), dims="station")
+    ).assign_attrs(LEVEL)
     variables = {
         "return_level": level,
         "standard_error": xr.full_like(level, 0.39),

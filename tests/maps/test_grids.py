@@ -10,8 +10,8 @@ import xarray as xr
 
 from windgrid import WindgridError, WindgridWarning
 from windgrid.conventions.sphere import distances
-from windgrid.maps.lattice import Lattice
-from windgrid.maps.smoothing import smooth
+from windgrid.maps.interpolation.lattice import Lattice
+from windgrid.maps.interpolation.smoothing import smooth
 from windgrid.maps.surface import station_table, surface_boundary, surface_crs
 
 

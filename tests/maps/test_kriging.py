@@ -7,10 +7,10 @@ from scipy.interpolate import RBFInterpolator
 from scipy.spatial.distance import cdist
 
 from windgrid.conventions.sphere import cartesian
-from windgrid.maps import kriging, validation
-from windgrid.maps.interpolators import thin_plate
-from windgrid.maps.likelihood import Parameters
-from windgrid.maps.network import Sample
+from windgrid.maps.interpolation import kriging, validation
+from windgrid.maps.interpolation.interpolators import thin_plate
+from windgrid.maps.interpolation.likelihood import Parameters
+from windgrid.maps.interpolation.network import Sample
 from windgrid.maps.surface import station_table
 
 
@@ -133,8 +133,8 @@ def test_short_records_do_not_pull_the_map_down():
         errors.append(
             [station_table(f.wind.to_map(resolution=1e5)).difference.mean() for f in (fit, as_given)]
         )
-    steadied, raw = np.mean(errors, axis=0)
-    assert abs(steadied) < 0.15
+    shrink_standard_errors, raw = np.mean(errors, axis=0)
+    assert abs(shrink_standard_errors) < 0.15
     assert raw < -0.4
 
 

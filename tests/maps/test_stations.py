@@ -10,9 +10,9 @@ import xarray as xr
 
 from windgrid import WindgridError, WindgridWarning
 from windgrid.conventions.provenance import read_log
-from windgrid.maps.boundary import resolve_boundary
-from windgrid.maps.covariates import coast_distance
-from windgrid.maps.outlines import countries, country_parts, on_land
+from windgrid.maps.geography.boundary import resolve_boundary
+from windgrid.maps.geography.outlines import countries, country_parts, on_land
+from windgrid.maps.interpolation.covariates import coast_distance
 from windgrid.maps.surface import select_layer, station_table, surface_boundary, surface_crs
 
 COARSE = {"resolution": 20_000}

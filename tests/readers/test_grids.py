@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import windgrid as wg
 from windgrid.conventions.identify import identify, tidy
-from windgrid.readers import grids_select
+from windgrid.readers.grids import selection
 
 
 def simulated(days=90, start="2001-01-01", calendar="standard", seed=0):
@@ -246,7 +246,7 @@ def test_the_fingerprint_follows_files_and_selection_but_not_the_process(monthly
 def lengths_for(shape, stored):
     array = xr.DataArray(np.broadcast_to(np.float32(0), shape), dims=("time", "y", "x"))
     array.encoding = {"preferred_chunks": dict(zip(array.dims, stored, strict=True))}
-    return np.minimum(list(grids_select.chunk_lengths(array, array.sizes).values()), shape)
+    return np.minimum(list(selection.chunk_lengths(array, array.sizes).values()), shape)
 
 
 def test_a_global_month_is_cut_into_tiles_where_storage_allows():
@@ -258,7 +258,7 @@ def test_a_global_month_is_cut_into_tiles_where_storage_allows():
 def test_chunks_hold_whole_stored_chunks_within_the_budget(pairs):
     shape, stored = np.array(pairs).T
     lengths = lengths_for(tuple(shape), np.minimum(stored, shape))
-    assert lengths.prod() * 4 <= grids_select.CHUNK_BYTES
+    assert lengths.prod() * 4 <= selection.CHUNK_BYTES
     assert ((lengths % stored == 0) | (lengths == shape)).all()
 
 

@@ -14,8 +14,9 @@ from hypothesis import strategies as st
 import windgrid as wg
 from windgrid.conventions.errors import LimitError, OptionError, ReadError, UnitError
 from windgrid.conventions.provenance import read_log
-from windgrid.readers import axis, sources, times
+from windgrid.readers.network import time_axis
 from windgrid.readers.series import Request
+from windgrid.readers.text import sources, times
 
 pytestmark = pytest.mark.filterwarnings("ignore::windgrid.WindgridWarning")
 
@@ -277,7 +278,7 @@ def test_a_burst_of_fine_steps_does_not_blow_up_the_axis(read):
     )
     with pytest.warns(wg.WindgridWarning, match="mostly empty"):
         ds = read(pd.DataFrame({"time": time, "speed": np.arange(time.size) / 100}))
-    assert ds.sizes["time"] <= axis.SMALL_BELOW_HOURLY
+    assert ds.sizes["time"] <= time_axis.SMALL_BELOW_HOURLY
     assert ds.speed.max() == np.float32((time.size - 1) / 100)
 
 
@@ -345,7 +346,7 @@ def test_archives_past_the_limits_are_refused(tmp_path):
 
 
 def test_a_network_past_the_limit_is_refused_before_it_is_built(read, monkeypatch):
-    monkeypatch.setattr(axis, "MAX_CELLS", 1000)
+    monkeypatch.setattr(time_axis, "MAX_CELLS", 1000)
     with pytest.raises(LimitError, match="limit of 1,000"):
         read("date,gust\n2000-01-01,5\n2020-01-02,6")
 

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import windgrid as wg
-from windgrid.study import cluster, runner
+from windgrid.cli import cluster, run
 from windgrid.study.loading import load
 
 GRID = """
@@ -71,7 +71,7 @@ def test_a_stopped_study_resumes_unless_it_has_changed(windgrid, grid, expected,
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        runner.run(load(path, data), out, progress=stop_half_way)
+        run.run(load(path, data), out, progress=stop_half_way)
     assert [each.name for each in out.iterdir()] == ["unfinished"]
     command = ("run", path, "--data", data, "--out", out)
     assert "--resume" in windgrid(*command, status=1)
@@ -89,7 +89,7 @@ def test_a_stopped_study_resumes_unless_it_has_changed(windgrid, grid, expected,
     assert "pieces 0%" not in printed
     path.write_text(GRID)
     assert "pieces" not in windgrid(*command, "--resume")
-    assert {each.name for each in out.iterdir()} == set(runner.ALWAYS) - {"stations.csv"}
+    assert {each.name for each in out.iterdir()} == set(run.ALWAYS) - {"stations.csv"}
     xr.testing.assert_allclose(xr.load_dataset(out / "fit.nc"), expected)
 
 

@@ -13,12 +13,12 @@ import rasterio
 import xarray as xr
 from PIL import Image
 
+from windgrid.cli import demo, download
+from windgrid.cli.demo_records import simulate
 from windgrid.conventions.errors import WindgridError
-from windgrid.study import demo, download
 from windgrid.study.loading import load
 from windgrid.study.progress import silent
 from windgrid.study.records import record_paths
-from windgrid.study.simulate import simulate
 
 DAILY = b"Station Name: MADE UP\n"
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from windgrid.study import charts
-from windgrid.study.evidence import gather
+from windgrid.report import charts
+from windgrid.report.evidence import gather
 from windgrid.study.loading import load
 from windgrid.study.progress import silent
 from windgrid.study.records import prepare

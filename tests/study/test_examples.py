@@ -15,8 +15,8 @@ import xarray as xr
 from PIL import Image
 
 from tests.pinned import cases
-from windgrid.study.demo import LOGUE
-from windgrid.study.runner import ALWAYS
+from windgrid.cli.demo import LOGUE
+from windgrid.cli.run import ALWAYS
 
 
 def stations_of(out):

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 import windgrid as wg
 from windgrid.accessor import WindAccessor
-from windgrid.climate.methods import METHODS
 from windgrid.conventions.errors import StudyError
+from windgrid.extremes.methods.table import METHODS
 from windgrid.records import adjust, averaging, standardise
 from windgrid.study.loading import as_toml, keys_of, load
 

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 from windgrid.conventions.errors import WindgridError, WindgridWarning
-from windgrid.study.tables import roughness_table, station_values
+from windgrid.study.user_tables import roughness_table, station_values
 
 VALUES = """station,name,lon,lat,return_period,return_level,standard_error
 01,Béal,-10.0,54.2,100,28.5,0.5

@@ -13,7 +13,7 @@ import shapely
 import xarray as xr
 
 from tests.study.conftest import SMALL
-from windgrid.study import runner
+from windgrid.cli import run
 
 EVERYTHING = """
 [select]
@@ -146,14 +146,14 @@ def test_outputs_are_replaced_together_or_not_at_all(windgrid, full, study, netw
         raise OSError(errno.ENOSPC, "No space left on device")
 
     with monkeypatch.context() as patch:
-        patch.setattr(runner, "_export", disk_fills)
+        patch.setattr(run, "_export", disk_fills)
         assert "No space left" in windgrid(*command, "--overwrite", status=1)
     assert contents(out) == before
 
     (out / "report.html").unlink()
     windgrid(*command, "--overwrite")
-    assert set(contents(out)) == {*runner.ALWAYS, "mine.txt"}
-    assert all(contents(out)[name] != before[name] for name in runner.ALWAYS)
+    assert set(contents(out)) == {*run.ALWAYS, "mine.txt"}
+    assert all(contents(out)[name] != before[name] for name in run.ALWAYS)
 
 
 def test_an_input_is_never_replaced(windgrid, study, network, tmp_path):

@@ -112,7 +112,7 @@ class FitMethods(Methods):
         >>> maxima.wind.extremes([50, 100]).return_level.sizes
         Frozen({'return_period': 2, 'station': 3})
         """
-        from windgrid.climate.extremes import extremes
+        from windgrid.extremes.fit_sites import extremes
 
         return extremes(self._dataset, return_period, variable, method, sectors, pool, confidence, options)
 
@@ -131,7 +131,7 @@ class FitMethods(Methods):
         A year is labelled by the calendar year in which it starts, and has NaN if it is thin. Records with
         both ``speed`` and ``gust`` give both, with ``gust_direction`` and ``gust_coverage``.
         """
-        from windgrid.climate.tables import annual_maxima
+        from windgrid.extremes.event_tables import annual_maxima
 
         options = {"year_start": year_start, "season": season, "min_coverage": min_coverage, "units": units}
         return annual_maxima(self._dataset, variable, sectors, options)
@@ -171,7 +171,7 @@ class FitMethods(Methods):
             ``peak``, ``time`` and ``direction`` along ``storm``, padded with NaN; ``n_years`` observed,
             ``n_storms`` of any strength, and the ``threshold``.
         """
-        from windgrid.climate.tables import storms
+        from windgrid.extremes.event_tables import storms
 
         options = {"separation": separation, "threshold": threshold, "storms_per_year": storms_per_year}
         return storms(
@@ -193,7 +193,7 @@ class FitMethods(Methods):
             ``coincident_correlation``, of the same storms' peaks in two sectors; and
             ``noncoincident_correlation``, of two sectors' largest peaks in order of time.
         """
-        from windgrid.climate.tables import sector_statistics
+        from windgrid.extremes.event_tables import sector_statistics
 
         return sector_statistics(self._dataset, variable, sectors, options)
 
@@ -220,7 +220,7 @@ class FitMethods(Methods):
         variable, season, units
             As in `extremes`.
         """
-        from windgrid.climate.parent import weibull
+        from windgrid.directions.weibull import weibull
 
         return weibull(
             self._dataset, variable, sectors, estimator, cumulative, {"season": season, "units": units}
@@ -244,7 +244,7 @@ class FitMethods(Methods):
             ``heterogeneity`` (below 1 is acceptable, above 2 is not) and Logue's ``curve`` with
             ``curve_upper`` and ``curve_lower``.
         """
-        from windgrid.climate.regional import regional
+        from windgrid.extremes.pooling.homogeneity import regional
 
         return regional(self._dataset, variable, regions, options)
 
@@ -264,13 +264,13 @@ class FitMethods(Methods):
         **options
             As in `extremes`, with ``method`` and ``return_period``.
         """
-        from windgrid.climate.diagnostics import diagnostics
+        from windgrid.extremes.diagnostics import diagnostics
 
         return diagnostics(self._dataset, kind, station, options)
 
     def return_levels(self, return_period: ArrayLike) -> xr.Dataset:
         """This fit at other return periods, with their intervals, without the records."""
-        from windgrid.climate.stored import return_levels
+        from windgrid.extremes.result import return_levels
 
         return return_levels(self._dataset, return_period)
 
@@ -299,12 +299,12 @@ class FitMethods(Methods):
         storm_width
             In degrees, or ``"measured"`` by a storm method. The default is 90 for ``melbourne``, else 67.5.
         """
-        from windgrid.climate.directions import direction_factors
+        from windgrid.directions.factors import direction_factors
 
         return direction_factors(self._dataset, method, return_period, k, storm_width)
 
     def change_from(self, earlier: xr.Dataset) -> xr.Dataset:
         """The ``change`` of level from a fit to an ``earlier`` period, with its error and interval."""
-        from windgrid.climate.trend import change
+        from windgrid.extremes.trend import change
 
         return change(self._dataset, earlier)

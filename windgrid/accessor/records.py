@@ -183,7 +183,7 @@ class RecordMethods(Methods):
         >>> round(level.wind.to_site(category=7).return_level.item(), 1)
         20.0
         """
-        from windgrid.records.site import to_site
+        from windgrid.terrain.site import to_site
 
         return to_site(self._dataset, gust_ratio, category)
 

@@ -85,7 +85,7 @@ class SurfaceMethods(Methods):
         >>> round(surface.wind.at(-8, 53).return_level.item())
         28
         """
-        from windgrid.maps.mapping import to_map
+        from windgrid.maps.interpolation.to_map import to_map
 
         return to_map(
             self._surface,
@@ -129,7 +129,7 @@ class SurfaceMethods(Methods):
             less predicted in standard deviations. ``attrs["parameters"]`` is ``"refitted"`` if each fold
             estimated the kriging parameters afresh, as it does up to 80 stations, and else ``"held"``.
         """
-        from windgrid.maps.validation import cross_validate
+        from windgrid.maps.interpolation.validation import cross_validate
 
         return cross_validate(
             self._surface,
@@ -170,7 +170,7 @@ class SurfaceMethods(Methods):
         geopandas.GeoDataFrame
             A row per ``level``, with ``return_period`` and any ``sector``, in the surface's CRS.
         """
-        from windgrid.maps.contours import isotachs
+        from windgrid.maps.shapes.contours import isotachs
         from windgrid.maps.surface import select_layer
 
         return isotachs(select_layer(self._surface, return_period, sector, variable), interval, levels)
@@ -192,7 +192,7 @@ class SurfaceMethods(Methods):
             A row per band, with ``lower``, ``upper``, ``return_period`` and any ``sector``. Values beyond
             ``levels`` get a band that ends at the map's lowest or highest value.
         """
-        from windgrid.maps.contours import bands
+        from windgrid.maps.shapes.contours import bands
         from windgrid.maps.surface import select_layer
 
         return bands(select_layer(self._surface, return_period, sector, variable), interval, levels)
@@ -231,8 +231,8 @@ class SurfaceMethods(Methods):
             The districts, in their own CRS, with ``value``, ``design_value`` and ``coverage`` (the share
             that is on the map). Or a row per ``zone``, numbered from 1, with its ``design_value``.
         """
+        from windgrid.maps.shapes.zones import zones
         from windgrid.maps.surface import select_layer
-        from windgrid.maps.zones import zones
 
         layer = select_layer(self._surface, return_period, sector, variable)
         return zones(layer, polygons, statistic, step, min_area)

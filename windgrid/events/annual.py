@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from windgrid.events.blocks import Arrays
+from windgrid.engine.blocks import Arrays
+from windgrid.engine.kernels import block_maxima, dense, sector_maxima
+from windgrid.engine.rows import Channels, Rows
 from windgrid.events.coverage import Coverage, Tally, merge_tallies, spread
-from windgrid.events.kernels import block_maxima, dense, sector_maxima
-from windgrid.events.rows import Channels, Rows
 
 
 @dataclass(frozen=True)
 class AnnualMaxima:
-    """A `windgrid.events.tree.Reducer` that gives ``value`` and ``coverage`` as (site, channel, year).
+    """A `windgrid.engine.tree.Reducer` that gives ``value`` and ``coverage`` as (site, channel, year).
 
     A year short of ``min_coverage`` has no value. With ``directions`` it also gives ``direction`` (site, year).
     """

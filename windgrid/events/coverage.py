@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from windgrid.conventions.calendars import DAY, Years
 from windgrid.conventions.compiled import compiled
-from windgrid.events.kernels import block_maxima, dense
-from windgrid.events.rows import Rows
+from windgrid.engine.kernels import block_maxima, dense
+from windgrid.engine.rows import Rows
 from windgrid.records.series import SPARSE_MONTHS, SPARSE_RATIO
 
 # A tally is its first year's place, and arrays (year, site, ...) from that year on.

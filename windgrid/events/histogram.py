@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from windgrid.conventions.compiled import compiled
 from windgrid.conventions.units import IMPOSSIBLE_SPEED
-from windgrid.events.blocks import Arrays, pad
+from windgrid.engine.blocks import Arrays, pad
+from windgrid.engine.kernels import dense
+from windgrid.engine.rows import Channels, Rows
 from windgrid.events.coverage import Coverage, Tally, merge_tallies, spread
-from windgrid.events.kernels import dense
-from windgrid.events.rows import Channels, Rows
 
 # Narrower than a knot, so a record in whole knots or m/s has at most one distinct value in a bin.
 BIN_WIDTH = 0.5
@@ -19,7 +19,7 @@ UNITS_PER_METRE = 10_000
 
 @dataclass(frozen=True)
 class Histogram:
-    """A `windgrid.events.tree.Reducer` that gives ``count`` and ``sum`` as (site, year, slot, bin).
+    """A `windgrid.engine.tree.Reducer` that gives ``count`` and ``sum`` as (site, year, slot, bin).
 
     Slot 0 holds the winds that have no direction, and the others the sectors. Unless ``by_year``, all years
     are one.

@@ -4,13 +4,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from windgrid.conventions.compiled import compiled
-from windgrid.events.kernels import (
+from windgrid.engine.kernels import (
     dense,
     maxima_by_row,
     maxima_by_site,
     no_maxima,
     speed_at,
-    stored,
 )
 
 HOUR = 3600
@@ -45,7 +44,7 @@ def peaks(
         (values.shape[1], min((seconds[-1] - seconds[0]) // separation + 1, len(top))), -1, values.dtype
     )
     rows = np.full(found.shape, -1, np.int32)
-    values, partner, transposed = stored(values, partner)
+    values, partner, transposed = in_memory_order(values, partner)
     if transposed:
         maxima_by_site(values, partner, edges, True, top, where, count)
     limits = (int(own.start), int(own.stop), separation, transposed)

@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 
 from windgrid.conventions.calendars import DAY
 from windgrid.conventions.compiled import compiled
+from windgrid.engine.blocks import Arrays, pad
+from windgrid.engine.rows import Channels, Rows
 from windgrid.events import separation as rules
-from windgrid.events.blocks import Arrays, pad
 from windgrid.events.coverage import Coverage, Tally, merge_tallies
-from windgrid.events.rows import Channels, Rows
 
 LISTS = ("value", "row", "key", "direction")
 
@@ -28,7 +28,7 @@ Summary = tuple[Tally, Arrays]
 
 @dataclass(frozen=True)
 class Storms:
-    """A `windgrid.events.tree.Reducer` that gives the ``keep`` largest storms above ``floor``, largest first,
+    """A `windgrid.engine.tree.Reducer` that gives the ``keep`` largest storms above ``floor``, largest first,
     with ``total`` (site, channel), the count of all storms, and ``coverage`` (site, channel, year)."""
 
     coverage: Coverage

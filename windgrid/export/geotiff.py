@@ -10,7 +10,7 @@ from rasterio.io import MemoryFile
 from windgrid.conventions.errors import ExportError
 from windgrid.conventions.sphere import find_lon_lat
 from windgrid.export.layers import SUFFIXES, description, flatten, is_surface, site_dims
-from windgrid.maps.frame import cell_transform
+from windgrid.maps.geography.frame import cell_transform
 from windgrid.maps.surface import surface_crs, wraps
 
 
@@ -55,8 +55,8 @@ def write_geotiff(ds: xr.Dataset, path: Path) -> None:
 
 
 def _mapped(fit: xr.Dataset) -> xr.Dataset:
-    from windgrid.maps.grid_map import grid_map
-    from windgrid.maps.levels import prepare
+    from windgrid.maps.interpolation.grid_map import grid_map
+    from windgrid.maps.interpolation.input_levels import prepare
 
     if len(site_dims(fit)) < 2 or len({dim for place in find_lon_lat(fit) for dim in place.dims}) < 2:
         raise ExportError(

@@ -12,7 +12,7 @@ from windgrid.conventions.rotation import grid_mapping
 from windgrid.conventions.sphere import find_lon_lat
 from windgrid.conventions.units import SPEED_UNITS
 from windgrid.export.layers import description, flatten, is_surface, site_dims
-from windgrid.maps.frame import unproject
+from windgrid.maps.geography.frame import unproject
 from windgrid.maps.surface import station_table, surface_crs
 
 

@@ -23,9 +23,9 @@ from windgrid.export.atomic import failure
 from windgrid.export.layers import description, is_surface, label, site_dims
 from windgrid.export.styles import style_table
 from windgrid.export.tables import marked, site_table, write_note
-from windgrid.maps.boundary import LON_LAT
-from windgrid.maps.contours import bands, isotachs
-from windgrid.maps.degrees import in_degrees
+from windgrid.maps.geography.boundary import LON_LAT
+from windgrid.maps.geography.degrees import in_degrees
+from windgrid.maps.shapes.contours import bands, isotachs
 from windgrid.maps.surface import select_layer, station_table, surface_crs
 
 SHAPEFILE_FIELDS = 255

@@ -7,13 +7,13 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from windgrid.climate.estimate import estimate, tally
-from windgrid.climate.methods import METHODS
-from windgrid.climate.settings import Settings
 from windgrid.conventions.compass import sector_centres, sector_index
 from windgrid.conventions.errors import OptionError, RecordError, check_choice
 from windgrid.conventions.status import flag_attributes
 from windgrid.conventions.units import Duration, seconds
+from windgrid.extremes.estimate import estimate, tally
+from windgrid.extremes.methods.table import METHODS
+from windgrid.extremes.settings import Settings
 
 ANGLE = "angle_of_attack"
 

@@ -8,13 +8,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from windgrid.climate.directions import STORM_WIDTHS, sector_levels
-from windgrid.climate.extremes import extremes
-from windgrid.climate.stored import return_levels, sector_count
 from windgrid.conventions.compass import direction_of
 from windgrid.conventions.errors import OptionError, RecordError, check_choice
 from windgrid.conventions.identify import as_dataset, identify, tidy
 from windgrid.conventions.provenance import stamp
+from windgrid.directions.factors import STORM_WIDTHS, sector_levels
+from windgrid.extremes.fit_sites import extremes
+from windgrid.extremes.result import return_levels, sector_count
 from windgrid.loads.coefficients import ANGLE, Coefficients, at_angles, complete, worst_within
 from windgrid.stats.distributions import check_periods
 

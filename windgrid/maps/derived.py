@@ -7,8 +7,8 @@ from scipy.special import ndtri
 from windgrid.conventions.errors import MapError, OptionError
 from windgrid.conventions.provenance import stamp
 from windgrid.conventions.units import SPEED_UNITS
-from windgrid.maps.frame import positive
-from windgrid.maps.levels import never_falling
+from windgrid.maps.geography.frame import positive
+from windgrid.maps.interpolation.input_levels import never_falling
 from windgrid.maps.surface import ERRORS, check_surface, stored_stations, with_stations
 
 

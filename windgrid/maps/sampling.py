@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from windgrid.conventions.errors import OptionError, warn
-from windgrid.maps.frame import cell_transform, project
+from windgrid.maps.geography.frame import cell_transform, project
 from windgrid.maps.surface import surface_boundary, surface_crs, wraps
 
 # Cells added on every side, so that interpolation reaches the outer edge of the outer cells.

@@ -17,8 +17,8 @@ import xarray as xr
 
 from windgrid.conventions.errors import MapError, OptionError, check_choice, warn
 from windgrid.conventions.provenance import QUANTITY, check_format
-from windgrid.maps.boundary import polygonal
-from windgrid.maps.frame import Frame, cell_transform, project_shape
+from windgrid.maps.geography.boundary import polygonal
+from windgrid.maps.geography.frame import Frame, cell_transform, project_shape
 
 STATION_COLUMNS = [
     *("station", "name", "lon", "lat", "return_period"),

@@ -17,11 +17,11 @@ from numpy.typing import ArrayLike, NDArray
 from shapely.affinity import translate
 
 from windgrid.conventions.errors import MapError
-from windgrid.maps.boundary import LON_LAT
-from windgrid.maps.degrees import in_degrees
-from windgrid.maps.frame import choose_crs, round_step
-from windgrid.maps.outlines import coast_segments, countries
-from windgrid.maps.places import longitude_range
+from windgrid.maps.geography.boundary import LON_LAT
+from windgrid.maps.geography.degrees import in_degrees
+from windgrid.maps.geography.frame import choose_crs, round_step
+from windgrid.maps.geography.outlines import coast_segments, countries
+from windgrid.maps.geography.places import longitude_range
 
 HALO = [withStroke(linewidth=2, foreground="white", alpha=0.85)]
 INK = "#2b2b2b"

@@ -8,10 +8,10 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from windgrid.climate.diagnostics import diagnostics
-from windgrid.climate.regional import regional
-from windgrid.climate.stored import return_levels
 from windgrid.conventions.errors import OptionError, RecordError
+from windgrid.extremes.diagnostics import diagnostics
+from windgrid.extremes.pooling.homogeneity import regional
+from windgrid.extremes.result import return_levels
 from windgrid.plots.labels import add_credit, describe, plain
 from windgrid.stats.distributions import reduced_variate
 

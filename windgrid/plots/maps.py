@@ -19,9 +19,9 @@ from windgrid.conventions.provenance import QUANTITY
 from windgrid.conventions.sphere import find_lon_lat
 from windgrid.export.layers import is_surface, scope
 from windgrid.export.styles import PALETTE
-from windgrid.maps.contours import Levels, bands, contour_levels, isotachs, mapped_area
-from windgrid.maps.frame import unproject
-from windgrid.maps.levels import one_averaging_time
+from windgrid.maps.geography.frame import unproject
+from windgrid.maps.interpolation.input_levels import one_averaging_time
+from windgrid.maps.shapes.contours import Levels, bands, contour_levels, isotachs, mapped_area
 from windgrid.maps.surface import select_layer, select_period, station_table, surface_crs
 from windgrid.plots.basemap import INK, base_map, draw, is_world, projected, scale_bar
 from windgrid.plots.labels import add_credit, describe, plain, unit_label

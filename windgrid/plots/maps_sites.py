@@ -11,7 +11,7 @@ from matplotlib.cm import ScalarMappable
 from numpy.typing import NDArray
 
 from windgrid.conventions.sphere import find_lon_lat
-from windgrid.maps.places import longitude_range
+from windgrid.maps.geography.places import longitude_range
 from windgrid.plots.basemap import INK, base_map, is_world
 from windgrid.plots.lettering import label_points
 

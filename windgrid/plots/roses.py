@@ -14,11 +14,11 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from windgrid.climate.diagnostics import one_site
-from windgrid.climate.parent import CALM, histogram
 from windgrid.conventions.errors import LimitError, OptionError, RecordError
 from windgrid.conventions.sphere import find_lon_lat
+from windgrid.directions.weibull import CALM, histogram
 from windgrid.events.histogram import BIN_WIDTH
+from windgrid.extremes.diagnostics import one_site
 from windgrid.maps.surface import select_period
 from windgrid.plots.basemap import base_map
 from windgrid.plots.diagnostics import LINE, one_fit, site_title

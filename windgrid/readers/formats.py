@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from windgrid.readers.delimited import Header
 from windgrid.readers.publishers import dwd, ghcnh, iowa, isd, knmi, met_eireann, midas, ndbc
 from windgrid.readers.series import Request, Series
-from windgrid.readers.sources import Source
+from windgrid.readers.text.delimited import Header
+from windgrid.readers.text.sources import Source
 
 
 class Format(NamedTuple):

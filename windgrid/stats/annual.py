@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaln
 
-from windgrid.stats.distributions import growth
+from windgrid.stats.distributions import gev_standard_quantile
 from windgrid.stats.likelihood import maximise
-from windgrid.stats.sample import Parameters, Sample, dot, straight
+from windgrid.stats.sample import Parameters, Sample, dot, gumbel_parameters
 
 # Logue (1989, section 5): the mean of the two middle quarters lies at this reduced variate, and the mean of
 # the top quarter this much further on.
@@ -28,13 +28,13 @@ def l_moments(values: NDArray, count: int = 2) -> list[NDArray]:
 def gumbel_lmoments(sample: Sample) -> Parameters:
     """scale = λ2/ln 2, loc = λ1 − γ·scale."""
     mean, spread = l_moments(sample.values)
-    return straight(mean - np.euler_gamma * spread / np.log(2), spread / np.log(2))
+    return gumbel_parameters(mean - np.euler_gamma * spread / np.log(2), spread / np.log(2))
 
 
 def gumbel_moments(sample: Sample) -> Parameters:
     """scale = s·√6/π, loc = mean − γ·scale."""
     scale = sample.values.std(axis=1, ddof=1) * np.sqrt(6) / np.pi
-    return straight(sample.values.mean(axis=1) - np.euler_gamma * scale, scale)
+    return gumbel_parameters(sample.values.mean(axis=1) - np.euler_gamma * scale, scale)
 
 
 def gumbel_mle(sample: Sample) -> Parameters:
@@ -47,7 +47,7 @@ def unit_l_moments(shape: NDArray) -> tuple[NDArray, NDArray]:
     small = np.abs(shape) < 1e-8
     log_gamma = gammaln(1 - shape)
     mean = np.where(small, np.euler_gamma, np.expm1(log_gamma) / np.where(small, 1, shape))
-    return mean, growth(np.log(2), shape) * np.exp(log_gamma)
+    return mean, gev_standard_quantile(np.log(2), shape) * np.exp(log_gamma)
 
 
 def gev_with_shape(mean: NDArray, spread: NDArray, shape: NDArray) -> Parameters:
@@ -69,7 +69,7 @@ def gev_shape(skew: NDArray) -> NDArray:
     shape = -7.8590 * c - 2.9554 * c**2
 
     def miss(at: NDArray) -> NDArray:
-        return growth(np.log(3), at) / growth(np.log(2), at) - target
+        return gev_standard_quantile(np.log(3), at) / gev_standard_quantile(np.log(2), at) - target
 
     for _ in range(5):
         here = miss(shape)
@@ -93,4 +93,4 @@ def quartile(sample: Sample) -> Parameters:
     top = dot(sample.values, (quarter == 0).sum(axis=1) / n)
     middle = dot(sample.values, np.isin(quarter, (1, 2)).sum(axis=1) / (2 * n))
     scale = (top - middle) / TOP_QUARTER_DISTANCE
-    return straight(middle - MIDDLE_VARIATE * scale, scale)
+    return gumbel_parameters(middle - MIDDLE_VARIATE * scale, scale)

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from windgrid.conventions.compiled import compiled
-from windgrid.stats.sample import Parameters, Sample, straight
+from windgrid.stats.sample import Parameters, Sample, gumbel_parameters
 
 MOST_THRESHOLDS = 2000
 
@@ -19,7 +19,7 @@ def storm_count(sample: Sample) -> Parameters:
         np.array(a, dtype=float) for a in (sample.values, sample.threshold, sample.total)
     )
     log_count, scale = _fit_counts(values, lowest, total, float(sample.power), float(sample.step))
-    return straight(lowest + scale * (log_count - np.log(sample.years)), scale)
+    return gumbel_parameters(lowest + scale * (log_count - np.log(sample.years)), scale)
 
 
 @compiled

@@ -29,14 +29,14 @@ def reduced_variate(return_period: ArrayLike) -> NDArray:
     return -np.log(-np.log1p(-1 / np.asarray(return_period, dtype=float)))
 
 
-def growth(y: ArrayLike, shape: ArrayLike) -> NDArray:
+def gev_standard_quantile(y: ArrayLike, shape: ArrayLike) -> NDArray:
     """(exp(ξy) − 1)/ξ, the GEV quantile in units of scale above the location. It is y where ξ = 0."""
     y, shape = np.asarray(y), np.asarray(shape)
     return np.where(shape == 0, y, np.expm1(shape * y) / np.where(shape == 0, 1, shape))
 
 
-def variate_of(z: NDArray, shape: NDArray) -> NDArray:
-    """The inverse of `growth`: infinite beyond the distribution's bounds."""
+def gev_reduced_variate(z: NDArray, shape: NDArray) -> NDArray:
+    """The inverse of `gev_standard_quantile`: infinite beyond the distribution's bounds."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(shape == 0, z, np.log1p(np.maximum(shape * z, -1)) / shape)
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from windgrid.stats.distributions import growth
+from windgrid.stats.distributions import gev_standard_quantile
 from windgrid.stats.sample import Estimator, Parameters, Sample
 
 DRAWS = 10_000
@@ -133,7 +133,9 @@ def _table(design: Design, confidence: float, seed: int) -> NDArray:
 
 def _table_with_shape(design: Design, tails: list[float], seed: int) -> NDArray:
     variates = simulated_variates(design, DRAWS_WITH_SHAPE, seed)
-    loc, scale, shape = np.array([refit(design, growth(variates, true)) for true in SHAPES]).swapaxes(0, 1)
+    loc, scale, shape = np.array(
+        [refit(design, gev_standard_quantile(variates, true)) for true in SHAPES]
+    ).swapaxes(0, 1)
     # For each draw: the true shape, and the fitted loc and scale, at which each shape of the grid is estimated.
     matched = np.full((3, *loc.shape), np.nan)
     for draw in range(DRAWS_WITH_SHAPE):
@@ -147,10 +149,10 @@ def _table_with_shape(design: Design, tails: list[float], seed: int) -> NDArray:
     table = np.empty((3, SHAPES.size, VARIATES.size))
     for k, estimate in enumerate(SHAPES):
         fitted = np.isfinite(scale[k])
-        levels = loc[k, fitted] + scale[k, fitted] * growth(y, shape[k, fitted])
+        levels = loc[k, fitted] + scale[k, fitted] * gev_standard_quantile(y, shape[k, fitted])
         table[0, k] = levels.std(axis=1) if fitted.sum() > 1 else np.nan
-        truth = (growth(y, true_shape[k]) - at_loc[k]) / at_scale[k]
-        table[1:, k] = _quantiles(truth - growth(y, estimate), tails)
+        truth = (gev_standard_quantile(y, true_shape[k]) - at_loc[k]) / at_scale[k]
+        table[1:, k] = _quantiles(truth - gev_standard_quantile(y, estimate), tails)
     return table
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import digamma, polygamma
 
-from windgrid.stats.sample import Parameters, Sample, dot, straight
+from windgrid.stats.sample import Parameters, Sample, dot, gumbel_parameters
 
 # a in (m − a)/(N + 1 − 2a), m counting from the smallest.
 PLOTTING_POSITIONS = {
@@ -62,7 +62,7 @@ def least_squares(sample: Sample, plotting_position: str) -> Parameters:
     y -= np.log(sample.total / sample.years)[:, None]
     centred = y - y.mean(axis=1, keepdims=True)
     scale = dot(values, centred) / dot(centred, centred)
-    return straight(values.mean(axis=1) - scale * y.mean(axis=1), scale)
+    return gumbel_parameters(values.mean(axis=1) - scale * y.mean(axis=1), scale)
 
 
 def imis(sample: Sample) -> Parameters:
@@ -85,4 +85,4 @@ def _variate_on_values(values: NDArray, y: NDArray, variance: NDArray, shift: ND
     mean = dot(values, weights)
     centred = values - mean[:, None]
     scale = dot(centred**2, weights) / dot(centred, weights * y)
-    return straight(mean - scale * (dot(y, weights) + shift), scale)
+    return gumbel_parameters(mean - scale * (dot(y, weights) + shift), scale)

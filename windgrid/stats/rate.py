@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import digamma, gammaincinv, polygamma
 
-from windgrid.stats.sample import Parameters, Sample, straight
+from windgrid.stats.sample import Parameters, Sample, gumbel_parameters
 
 
 def _used(count: NDArray | int, total: NDArray) -> NDArray:
@@ -25,7 +25,7 @@ def storm_rate(sample: Sample) -> Parameters:
     used = _used(sample.values.shape[1], sample.total)
     summed = np.take_along_axis(np.cumsum(sample.values, axis=1), used.astype(int)[:, None] - 1, axis=1)[:, 0]
     strength = summed / _expected_sum(used, sample.total)
-    return straight(strength * np.log(sample.total / sample.years), strength)
+    return gumbel_parameters(strength * np.log(sample.total / sample.years), strength)
 
 
 def relative_errors(count: NDArray, total: NDArray, confidence: float) -> NDArray:

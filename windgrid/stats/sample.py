@@ -44,6 +44,6 @@ def dot(values: NDArray, weights: NDArray) -> NDArray:
     return (values * weights).sum(axis=-1)
 
 
-def straight(loc: NDArray, scale: NDArray) -> Parameters:
+def gumbel_parameters(loc: NDArray, scale: NDArray) -> Parameters:
     """The parameters of a straight line on the Gumbel plot."""
     return loc, scale, np.zeros_like(loc)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from windgrid.stats.annual import l_moments
-from windgrid.stats.distributions import growth
+from windgrid.stats.distributions import gev_standard_quantile
 from windgrid.stats.likelihood import maximise
 from windgrid.stats.sample import Parameters, Sample, dot
 
@@ -19,7 +19,7 @@ FEWEST_ABOVE = 5
 
 def annual_parameters(threshold: NDArray, sigma: NDArray, shape: NDArray, log_rate: NDArray) -> Parameters:
     """The GEV of the annual maximum that a tail implies."""
-    return threshold + sigma * growth(log_rate, shape), sigma * np.exp(shape * log_rate), shape
+    return threshold + sigma * gev_standard_quantile(log_rate, shape), sigma * np.exp(shape * log_rate), shape
 
 
 def _annual(sample: Sample, sigma: NDArray, shape: NDArray) -> Parameters:

@@ -1,1 +1,1 @@
-"""The study file, its runner and its report."""
+"""The study file, and the steps that it runs."""

@@ -29,7 +29,7 @@ def step(table: str, progress: Progress = silent) -> Iterator[None]:
 
 
 @contextmanager
-def hearing(listener: Callable[[str], object], *, pass_on: bool) -> Iterator[None]:
+def capture_warnings(listener: Callable[[str], object], *, pass_on: bool) -> Iterator[None]:
     """Give each of windgrid's warnings to ``listener`` as it comes, whatever the filters say."""
     with warnings.catch_warnings(action="always", category=WindgridWarning):
         usual = warnings.showwarning

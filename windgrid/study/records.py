@@ -10,13 +10,13 @@ import xarray as xr
 import windgrid
 from windgrid.conventions.errors import StudyError
 from windgrid.conventions.provenance import log_entry, read_log, with_log
-from windgrid.readers.grids_files import grid_paths
-from windgrid.readers.sources import find_files
+from windgrid.readers.grids.files import grid_paths
+from windgrid.readers.text.sources import find_files
 from windgrid.records.periods import moment, within
 from windgrid.study.loading import Study
 from windgrid.study.progress import Progress, step
 from windgrid.study.schema import RECORD_STEPS
-from windgrid.study.tables import roughness_table
+from windgrid.study.user_tables import roughness_table
 
 
 @dataclass

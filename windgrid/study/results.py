@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from windgrid.climate.settings import read_settings
 from windgrid.conventions.errors import MapError, RecordError, StudyError
+from windgrid.extremes.settings import read_settings
 from windgrid.stats.distributions import check_periods
 from windgrid.study.loading import Study
 from windgrid.study.progress import Progress, step

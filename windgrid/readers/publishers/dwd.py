@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from windgrid.readers import times
-from windgrid.readers.delimited import Header, Table, find_header, headers, split, to_number
 from windgrid.readers.publishers.shared import per_station, stamped_times
 from windgrid.readers.series import DAY, HEIGHT, HOUR, MINUTE, Request, Series
-from windgrid.readers.sources import Source
+from windgrid.readers.text import times
+from windgrid.readers.text.delimited import Header, Table, find_header, headers, split, to_number
+from windgrid.readers.text.sources import Source
 
 CREDIT = ("Source: Deutscher Wetterdienst",)
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from windgrid.readers.delimited import Header, Table, find_header
 from windgrid.readers.publishers import reports
 from windgrid.readers.publishers.shared import last_site, numbered_times, per_station, stamped_times
 from windgrid.readers.series import HOUR, Request, Series
-from windgrid.readers.sources import Source
+from windgrid.readers.text.delimited import Header, Table, find_header
+from windgrid.readers.text.sources import Source
 
 CREDIT = (
     "Source: NOAA National Centers for Environmental Information, Global Historical Climatology Network "

@@ -5,12 +5,12 @@ from numpy.typing import NDArray
 
 from windgrid.conventions.errors import ReadError
 from windgrid.conventions.units import speed_factor
-from windgrid.readers import times
-from windgrid.readers.delimited import Header, Table, find_header
 from windgrid.readers.publishers import reports
 from windgrid.readers.publishers.shared import last_site, per_station, stamped_times
 from windgrid.readers.series import DAY, HOUR, MINUTE, Request, Series
-from windgrid.readers.sources import Source
+from windgrid.readers.text import times
+from windgrid.readers.text.delimited import Header, Table, find_header
+from windgrid.readers.text.sources import Source
 
 CREDIT = ("Source: Iowa Environmental Mesonet, Iowa State University",)
 

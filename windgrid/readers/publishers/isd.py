@@ -8,13 +8,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from windgrid.conventions.errors import ReadError
-from windgrid.readers import times
-from windgrid.readers.delimited import SPACES, Header, Table, find_header, split
 from windgrid.readers.publishers import reports
 from windgrid.readers.publishers.reports import captured, digits
 from windgrid.readers.publishers.shared import last_site, numbered_times, per_station, stamped_times
 from windgrid.readers.series import HOUR, Request, Series
-from windgrid.readers.sources import Source
+from windgrid.readers.text import times
+from windgrid.readers.text.delimited import SPACES, Header, Table, find_header, split
+from windgrid.readers.text.sources import Source
 
 CREDIT = ("Source: NOAA National Centers for Environmental Information, Integrated Surface Database",)
 

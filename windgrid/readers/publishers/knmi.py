@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from windgrid.readers.delimited import Header, Table, find_header
 from windgrid.readers.publishers.shared import per_station, stamped_times
 from windgrid.readers.series import DAY, HOUR, Request, Series
-from windgrid.readers.sources import Source
+from windgrid.readers.text.delimited import Header, Table, find_header
+from windgrid.readers.text.sources import Source
 
 CREDIT = ("Source: Royal Netherlands Meteorological Institute (KNMI)",)
 

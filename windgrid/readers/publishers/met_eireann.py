@@ -6,10 +6,10 @@ import numpy as np
 
 from windgrid.conventions.errors import ReadError
 from windgrid.conventions.units import KNOT, speed_factor
-from windgrid.readers.delimited import SPACES, Header, Table, headers
 from windgrid.readers.publishers.shared import apply_flags, numbered_times, stamped_times
 from windgrid.readers.series import HOUR, Request, Series
-from windgrid.readers.sources import Source
+from windgrid.readers.text.delimited import SPACES, Header, Table, headers
+from windgrid.readers.text.sources import Source
 
 CREDIT = (
     "Copyright Met Éireann",

@@ -3,10 +3,10 @@
 import numpy as np
 
 from windgrid.conventions.units import KNOT
-from windgrid.readers.delimited import Header, Table, find_header, split, to_number
 from windgrid.readers.publishers.shared import apply_flags, per_station, stamped_times
 from windgrid.readers.series import HOUR, Request, Series
-from windgrid.readers.sources import Source
+from windgrid.readers.text.delimited import Header, Table, find_header, split, to_number
+from windgrid.readers.text.sources import Source
 
 CREDIT = ("Source: Met Office, MIDAS Open: UK Land Surface Stations Data",)
 

@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from windgrid.readers.delimited import Header, Table, headers
 from windgrid.readers.publishers.shared import numbered_times
 from windgrid.readers.series import HOUR, MINUTE, Request, Series
-from windgrid.readers.sources import Source
+from windgrid.readers.text.delimited import Header, Table, headers
+from windgrid.readers.text.sources import Source
 
 CREDIT = ("Source: NOAA National Data Buoy Center",)
 

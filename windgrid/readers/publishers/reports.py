@@ -6,9 +6,9 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from windgrid.conventions.units import KNOT, duration_label
-from windgrid.readers.delimited import by_value
 from windgrid.readers.publishers.shared import apply_flags
 from windgrid.readers.series import DAY, HOUR, MINUTE, Request, Series
+from windgrid.readers.text.delimited import by_value
 
 # NOAA's type codes that state an averaging time. The usual ones do not.
 _AVERAGING = {"H": 5 * MINUTE, "R": HOUR, "T": 3 * HOUR}

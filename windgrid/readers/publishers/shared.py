@@ -10,9 +10,9 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from windgrid.conventions.errors import ReadError
-from windgrid.readers import times
-from windgrid.readers.delimited import Table, groups
 from windgrid.readers.series import HOUR, MINUTE, WINDS, Request, Series
+from windgrid.readers.text import times
+from windgrid.readers.text.delimited import Table, groups
 
 Values = dict[str, NDArray]
 

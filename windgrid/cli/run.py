@@ -1,0 +1,115 @@
+"""Run a study, and put its files in place all together or not at all."""
+
+import os
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+
+from windgrid.cli import cluster
+from windgrid.conventions.errors import ExportError, OptionError, OutputExistsError
+from windgrid.export.atomic import atomic
+from windgrid.report.page import render
+from windgrid.report.pictures import check_colours, draw_all
+from windgrid.study.loading import Study
+from windgrid.study.progress import Progress, capture_warnings, silent, step
+from windgrid.study.records import prepare, record_paths
+from windgrid.study.results import Results, check_fit, fit_records, map_arguments, map_fit, zone_arguments
+
+ALWAYS = ("fit.nc", "map.nc", "map.tif", "map.gpkg", "map.png", "stations.csv", "report.html")
+
+# What only some studies write. An earlier run's are removed, so that they never pass for this run's.
+SOMETIMES = (
+    *("stations.csv.txt", "zones.png", "directions.png"),
+    *(f"{name}.{suffix}" for name in ("upper_bound", "velocity_pressure") for suffix in ("tif", "png")),
+)
+
+# What GIS programs leave beside a file, and would apply to its successor.
+_SIDECARS = {".tif": (".aux.xml", ".ovr"), ".gpkg": (".aux.xml", "-wal", "-shm")}
+
+
+def run(
+    study: Study,
+    out: Path,
+    *,
+    overwrite: bool = False,
+    resume: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = silent,
+    extras: Mapping[str, Path | None] | None = None,
+) -> tuple[Results, list[str]]:
+    """The results, and the names of the files written to ``out``.
+
+    ``extras`` are further files to copy there under these names; None is one that must not remain.
+    """
+    extras = extras or {}
+    if "open_grid" not in study and (resume or workers or scheduler):
+        raise OptionError("--workers, --scheduler and --resume are for a study of a grid, with [open_grid].")
+    check_outputs(out, [*ALWAYS, *SOMETIMES, *extras], overwrite)
+    cluster.check_unfinished(out, overwrite, resume)
+    check_fit(study)
+    check_colours(study.table("plot"))
+    # Every file is looked for now, so that a misspelt name does not show only after the fit.
+    record_paths(study), map_arguments(study), zone_arguments(study)
+    noted: list[str] = []
+    with capture_warnings(noted.append, pass_on=True):
+        prepared = prepare(study, progress)
+        _spare_inputs(study, out)
+        fit = fit_records(study, prepared.records, progress)
+        if "open_grid" in study:
+            with cluster.computing(workers, scheduler, progress):
+                fit = cluster.checkpointed(study, fit, out, resume, progress)
+        results = map_fit(study, prepared, fit, progress)
+        with step("plot", progress):
+            pictures = draw_all(study, results)
+    with step("report", progress):
+        page = render(study, results, pictures, list(dict.fromkeys(noted)))
+
+    stale = [*ALWAYS, *SOMETIMES, *extras]
+    stale += [name + ending for name in stale for ending in _SIDECARS.get(Path(name).suffix, ())]
+    with step("export", progress), atomic(out / "report.html", overwrite=overwrite, stale=stale) as report:
+        folder = report.parent
+        _export(study, results, folder)
+        for name, picture in pictures.items():
+            if f"{name}.png" in stale:
+                (folder / f"{name}.png").write_bytes(picture.content)
+        for name, source in extras.items():
+            if source is not None:
+                shutil.copyfile(source, folder / name)
+        report.write_text(page, encoding="utf-8")
+        written = sorted(os.listdir(folder))
+    for name in set(stale) - set(written):  # atomic() leaves them if the earlier report had been deleted
+        (out / name).unlink(missing_ok=True)
+    cluster.forget(out)
+    return results, written
+
+
+def check_outputs(out: Path, names: list[str], overwrite: bool) -> None:
+    """Refuse a folder that cannot take these files, before any work is done."""
+    nearest = next(folder for folder in (out.absolute(), *out.absolute().parents) if folder.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise ExportError(f"{nearest} is not a folder that can be written to. Give another --out.")
+    if (present := [name for name in names if os.path.lexists(out / name)]) and not overwrite:
+        raise OutputExistsError(
+            f"{out} already holds {', '.join(present)}. Pass --overwrite to replace, or give another --out."
+        )
+
+
+def _spare_inputs(study: Study, out: Path) -> None:
+    for name in (*ALWAYS, *SOMETIMES):
+        if (out / name).resolve() in study.inputs.used:
+            raise ExportError(
+                f"{out / name} is an input of the study, and would be lost. Give another --out."
+            )
+
+
+def _export(study: Study, results: Results, folder: Path) -> None:
+    surface, plot = results.surfaces["to_map"], study.table("plot")
+    results.fit.wind.export(folder / "fit.nc")
+    surface.wind.export(folder / "map.nc")
+    drawing = {key: plot.get(key) for key in ("return_period", "interval")}
+    surface.wind.export(folder / "map.gpkg", zones=results.zones, **drawing)
+    if "stations" in surface.coords:
+        surface.wind.export(folder / "stations.csv")
+    for name, each in results.surfaces.items():
+        each.wind.export(folder / f"{'map' if name == 'to_map' else name}.tif")

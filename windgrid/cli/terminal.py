@@ -1,0 +1,212 @@
+"""What the command line shows: progress bars, warnings, errors and tables."""
+
+import re
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import typer
+import xarray as xr
+from rich import progress as bars
+from rich.console import Console
+from rich.table import Table
+
+from windgrid.conventions.errors import WindgridError
+from windgrid.conventions.provenance import read_log
+from windgrid.conventions.status import describe
+from windgrid.study.progress import Progress, capture_warnings
+
+if TYPE_CHECKING:
+    from windgrid.study.records import Prepared
+    from windgrid.study.results import Results
+
+MOST_ROWS = 40
+
+
+def _console(stderr: bool = False) -> Console:
+    # Names come from the user's files, and must never be read as markup. A pipe has no width to fit.
+    console = Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
+    if not console.is_terminal:
+        console.width = 200
+    return console
+
+
+def say(text: str) -> None:
+    """Print a line of the result."""
+    _console().print(text)
+
+
+def _spellings(message: str, flags: Collection[str]) -> list[str]:
+    """How the command line gives each argument that the library's message names."""
+    from windgrid.study.loading import keys_of
+
+    table = found[1] if (found := re.match(r"\[(\w+)\]", message)) else None
+    return [
+        f"{name}= is " + (f"--{name.replace('_', '-')}" if name in flags else f"--set {table}.{name}=VALUE")
+        for name in dict.fromkeys(re.findall(r"(?<![\w.])(\w+)=", message))
+        if table and name in keys_of(table)
+    ]
+
+
+@contextmanager
+def working(flags: Collection[str] = ()) -> Iterator[Progress]:
+    """Show progress and warnings, and end a user's error with its message and exit status 1.
+
+    A command that takes ``--set`` gives the study keys for which it has ``flags``.
+    """
+    console = _console(stderr=True)
+    columns = (bars.TextColumn("{task.description:<18}"), bars.BarColumn(), bars.TaskProgressColumn())
+    display = bars.Progress(
+        *columns, bars.TimeElapsedColumn(), console=console, disable=not console.is_terminal
+    )
+    tasks: dict[str, bars.TaskID] = {}
+    shown: set[str] = set()
+
+    def once(text: str, style: str = "") -> None:
+        if text not in shown:
+            shown.add(text)
+            console.print(text, style=style)
+
+    def progress(step: str, done: int, total: int) -> None:
+        if step not in tasks:
+            tasks[step] = display.add_task(step)
+        elif done < total and display.tasks[tasks[step]].finished:
+            display.reset(tasks[step])
+        display.update(tasks[step], completed=done, total=total)
+        # A log file gets a line for each step, and for each twentieth of a long one.
+        if not console.is_terminal and step != "tasks":
+            once(f"{step} {20 * done // total * 5}%" if total > 1 else step)
+
+    try:
+        with display, capture_warnings(lambda message: once(f"Warning: {message}", "yellow"), pass_on=False):
+            yield progress
+    except (WindgridError, OSError, MemoryError) as error:
+        message = re.sub(r"\b(overwrite|resume)=True", r"--\1", str(error) or "Out of memory.")
+        console.print(f"Error: {message}", style="red")
+        if flags and (spellings := _spellings(message, flags)):
+            console.print(f"On the command line, {', and '.join(spellings)}.")
+        raise typer.Exit(1) from None
+    except KeyboardInterrupt:
+        console.print("Interrupted. No file is left half-written under its final name.")
+        raise typer.Exit(130) from None
+
+
+def _table(headings: Sequence[str], rows: Iterable[Sequence[Any]], text: Sequence[int] = (0, 1)) -> None:
+    table = Table(box=None, pad_edge=False)
+    for place, heading in enumerate(headings):
+        table.add_column(heading, justify="left" if place in text else "right")
+    for row in rows:
+        table.add_row(*map(str, row))
+    _console().print(table, soft_wrap=False)
+
+
+def _footer(ds: xr.Dataset) -> None:
+    if "simulated" in ds.attrs:
+        say(f"SIMULATED. {ds.attrs['simulated']}")
+
+
+def show_surface(surface: xr.Dataset) -> None:
+    """The range of the map at each return period."""
+    from windgrid.plots.labels import describe as quantity
+    from windgrid.plots.labels import unit_label
+
+    for period in surface["return_period"].values:
+        level = surface["return_level"].sel(return_period=period)
+        say(f"{quantity(level)}: {float(level.min()):.1f} to {float(level.max()):.1f} {unit_label(level)}")
+    _footer(surface)
+
+
+def show_run(results: "Results", written: list[str], out: Path) -> None:
+    """What a study found, what it dropped, and where its files are."""
+    surface = results.surfaces["to_map"]
+    show_surface(surface)
+    if (checked := results.validation) is not None:
+        error = np.sqrt(((checked["predicted"] - checked["estimated"]) ** 2).mean())
+        say(f"{len(checked)} stations; cross-validation error {error:.2f} m/s RMS.")
+    log = read_log(surface)
+    if dropped := [entry["station"] for entry in log if entry["what"].startswith("left out: ")]:
+        say(f"Stations left out: {', '.join(dict.fromkeys(dropped))}.")
+    if (findings := results.prepared.findings) is not None:
+        masked = findings[findings["masked"]].drop_duplicates(["station", "time", "variable"])
+        say(f"Values masked as false: {len(masked)}.")
+    say(f"Wrote to {out}: {', '.join(written)}")
+    say(f"Open {out / 'report.html'} for the maps, the checks, and all that was left out or changed.")
+
+
+def show_fit(fit: xr.Dataset) -> None:
+    """Each station's levels, or a grid's range of levels and its number of cells with each status."""
+    if fit["status"].dims != ("station",):
+        statuses, counts = np.unique(fit["status"], return_counts=True)
+        _table(("status", "cells"), zip(map(describe, statuses), counts, strict=True), (0,))
+        return show_surface(fit) if 0 in statuses else _footer(fit)
+    from windgrid.plots.labels import describe as quantity
+
+    interval = f" ({100 * fit.attrs['confidence']:g}% interval)" if "lower" in fit else ""
+    say(f"{quantity(fit['return_level'].drop_vars('return_period'))}, m/s{interval}")
+    rows = []
+    for site in (fit.isel(station=i) for i in range(fit.sizes["station"])):
+        limits = [site[name].values for name in ("return_level", "lower", "upper") if name in site]
+        form = "{:.1f} ({:.1f} to {:.1f})" if interval else "{:.1f}"
+        levels = [form.format(*values) for values in zip(*limits, strict=True)]
+        if status := int(site["status"]):
+            levels = [describe(status)]
+        name = site["name"].item() if "name" in site.coords else ""
+        rows.append([site["station"].item(), name, f"{float(site['n_years']):.0f}", *levels])
+    _table(
+        ["station", "name", "years", *(f"{period:g}-year" for period in fit["return_period"].values)], rows
+    )
+    if "lost_maximum" in fit and (lost := fit["lost_maximum"].to_series().dropna()).size:
+        listed = ", ".join(f"{station} ({speed:.1f} m/s)" for station, speed in lost.items())
+        say(f"May be too low, since the highest wind fell in a year too thin to count: {listed}.")
+    _footer(fit)
+
+
+def show_findings(prepared: "Prepared", findings: pd.DataFrame) -> None:
+    """What the readers left out, the findings counted by check, and the highest of them."""
+    notes = [entry for entry in read_log(prepared.records) if entry["step"] != "clean"]
+    if notes:
+        say(f"Noted in reading ({len(notes)}):")
+        columns = ("station", "variable", "what", "count")
+        _table(columns, ([entry[name] for name in columns] for entry in notes[:MOST_ROWS]), range(3))
+    say(f"Stations: {prepared.records.sizes['station']}. Findings: {len(findings)}.")
+    if findings.empty:
+        return
+    counts = pd.crosstab(findings["check"], findings["severity"]).reindex(
+        columns=["reject", "suspect"], fill_value=0
+    )
+    _table(("check", "reject", "suspect"), counts.itertuples(), (0,))
+    # A direction of 370 is not a higher finding than a gust of 60.
+    highest = findings.loc[
+        findings["value"].where(findings["variable"] != "direction", -1).nlargest(MOST_ROWS).index
+    ]
+    say(f"\nThe {len(highest)} highest (--out writes them all):" if len(highest) < len(findings) else "")
+    rows = (
+        (
+            r.station,
+            prepared.names[r.station],
+            f"{r.time:%Y-%m-%d %H:%M}",
+            r.variable,
+            f"{r.value:.1f}",
+            r.check,
+            r.severity,
+        )
+        for r in highest.itertuples()
+    )
+    _table(("station", "name", "time", "variable", "value", "check", "severity"), rows, (0, 1, 2, 3, 5, 6))
+
+
+def show_breaks(prepared: "Prepared", breaks: pd.DataFrame) -> None:
+    """Each break, with the change in means and gusts."""
+    say(f"Stations: {prepared.records.sizes['station']}. Breaks: {len(breaks)}.")
+    rows = [
+        (
+            *(row.station, prepared.names[row.station], f"{row.time:%Y-%m}", f"{row.settled:%Y-%m}"),
+            *("unknown" if pd.isna(size) else f"{size:+.1%}" for size in (row.speed_change, row.gust_change)),
+        )
+        for row in breaks.itertuples()
+    ]
+    if rows:
+        _table(("station", "name", "from", "settled", "means", "gusts"), rows)

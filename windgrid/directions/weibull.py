@@ -1,0 +1,147 @@
+"""``weibull()``: the climate of all winds, overall and by sector."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from windgrid.conventions.errors import OptionError, check_choice, warn
+from windgrid.conventions.provenance import stamp
+from windgrid.conventions.status import Status
+from windgrid.engine.blocks import Arrays, Labelled, pad
+from windgrid.engine.rows import Channels
+from windgrid.engine.tree import reduce_time
+from windgrid.events.coverage import Coverage
+from windgrid.events.histogram import BIN_WIDTH, Histogram
+from windgrid.extremes.collect.records import open_source
+from windgrid.extremes.fit_sites import prepare
+from windgrid.extremes.variables import describe
+from windgrid.stats import weibull as estimators
+
+FEWEST_VALUES = 30
+CALM = 1.0
+BINS_PER_METRE = round(1 / BIN_WIDTH)
+
+_NAMES = {
+    "scale": "Weibull scale",
+    "shape": "Weibull shape",
+    "frequency": "share of the time that the wind blows from the sector",
+    "calms": f"share of the time with less than {CALM:g} m/s",
+    "no_direction": "share of the time with wind but no direction",
+    "n_values": "number of values",
+    "mean": "mean speed",
+}
+
+
+def histogram(
+    ds: xr.Dataset, variable: str | None, sectors: int | None, by_year: bool, options: dict[str, Any]
+) -> tuple[xr.Dataset, Any, Any, NDArray]:
+    """Tidy records, their wind, its binned counts and its years."""
+    ds, settings = prepare(ds, "gumbel", sectors, None, None, options)
+    wind, source = open_source(ds, variable, settings, {"direction"} if sectors else set(), for_design=False)
+    direction = source.fields.get("direction")
+    if (
+        sectors
+        and 36 % sectors
+        and direction is not None
+        and direction.chunks is None
+        and not (direction % 10 > 0).any()
+    ):
+        warn(
+            f"The directions are in steps of 10°, which fall unevenly into {sectors} sectors and distort their "
+            "frequencies. Use 12, 18 or 36 sectors."
+        )
+    reducer = Histogram(Coverage(source.years, source.step), Channels(sectors or 0), wind.factor, by_year)
+    return ds, wind, reduce_time(source, reducer), source.years.labels
+
+
+def weibull(
+    ds: xr.Dataset,
+    variable: str | None,
+    sectors: int | None,
+    estimator: str,
+    cumulative: bool,
+    options: dict[str, Any],
+) -> xr.Dataset:
+    """The Weibull parameters and frequencies of every site."""
+    check_choice("estimator", estimator, ("mle", "least_squares"))
+    if not isinstance(cumulative, bool):
+        raise OptionError(f"cumulative={cumulative!r} must be True or False.")
+    ds, wind, blocks, years = histogram(ds, variable, sectors, cumulative, options)
+    if "max" in wind.attrs.get("cell_methods", ""):
+        warn(
+            "Each value is the largest of its time step, so this is the climate of those maxima, not of all winds."
+        )
+    result = describe(blocks.map(partial(_fit, estimator, cumulative)).to_dataset(), ds, wind.attrs)
+    for key, array in result.data_vars.items():
+        if (name := str(key).removeprefix("sector_")) in _NAMES:
+            array.attrs = {"long_name": _NAMES[name], "units": "m s-1" if name in ("scale", "mean") else "1"}
+    result = result.assign_coords(year=years) if cumulative else result
+    return stamp(
+        result.assign_attrs(estimator=estimator), ds.attrs, "weibull", f"weibull(estimator={estimator!r})"
+    )
+
+
+def _fit(estimator: str, cumulative: bool, bins: Arrays) -> Labelled:
+    width = -(-bins["count"].shape[-1] // BINS_PER_METRE) * BINS_PER_METRE
+    count, total = (
+        np.nan_to_num(pad(bins[name].astype(float), width)).cumsum(axis=1) for name in ("count", "sum")
+    )
+    calm_bins = round(CALM / BIN_WIDTH)
+    everything = np.where((n := count.sum(axis=(2, 3))) > 0, n, np.nan)
+    blowing = count[..., calm_bins:].sum(axis=-1)
+    found = {"calms": count[..., :calm_bins].sum(axis=(2, 3)) / everything}
+    found |= _parameters(estimator, count.sum(axis=2), total.sum(axis=2))
+    if count.shape[2] > 1:
+        directed = np.maximum(blowing[..., 1:].sum(axis=-1, keepdims=True), 1)
+        found["no_direction"] = blowing[..., 0] / everything
+        # Winds that lack a direction are taken to be spread like the rest, so frequencies and calms sum to 1.
+        found["sector_frequency"] = blowing[..., 1:] / directed * (1 - found["calms"][..., None])
+        # The calms that have no direction are shared out as the lightest winds are (Vega 2008, section 4.5).
+        light = count[:, :, 1:, calm_bins : 2 * calm_bins].sum(axis=-1, keepdims=True)
+        share = (
+            light
+            / np.maximum(light.sum(axis=2, keepdims=True), 1)
+            * (directed / np.maximum(blowing.sum(axis=-1, keepdims=True), 1))[..., None]
+        )
+        for array in (count, total):
+            array[:, :, 1:, :calm_bins] += share * array[:, :, :1, :calm_bins]
+        found |= {
+            f"sector_{name}": v
+            for name, v in _parameters(estimator, count[:, :, 1:], total[:, :, 1:]).items()
+        }
+    return {
+        name: (
+            ("year",) * cumulative + ("sector",) * name.startswith("sector_"),
+            values if cumulative else values[:, 0],
+        )
+        for name, values in found.items()
+    }
+
+
+def _parameters(estimator: str, count: NDArray, total: NDArray) -> Arrays:
+    n = count.sum(axis=-1)
+    per_metre = count.reshape(*n.shape, -1, BINS_PER_METRE).sum(axis=-1)
+    if estimator == "mle":
+        speed = total / np.where(count > 0, count, 1)
+        # A reading of zero is a wind below the instrument's threshold, and has no logarithm.
+        speed[..., 0] = np.maximum(speed[..., 0], np.where(speed[..., 0] < BIN_WIDTH / 4, CALM / 2, 0))
+        scale, shape = estimators.maximum_likelihood(count, speed)
+    else:
+        scale, shape = estimators.least_squares(per_metre)
+    reasons = {
+        Status.NO_DATA: n == 0,
+        Status.TOO_FEW_EVENTS: per_metre[..., 1:].sum(axis=-1) < FEWEST_VALUES,
+        Status.NO_SPREAD: (per_metre > 0).sum(axis=-1) < 3,
+        Status.NOT_CONVERGED: ~(shape > 0),
+    }
+    status = np.select(list(reasons.values()), list(map(int, reasons)), 0).astype(np.int16)
+    return {
+        "scale": np.where(status == 0, scale, np.nan),
+        "shape": np.where(status == 0, shape, np.nan),
+        "mean": total.sum(axis=-1) / np.where(n > 0, n, np.nan),
+        "n_values": np.round(n).astype(int),
+        "status": status,
+    }

@@ -1,0 +1,197 @@
+"""The record as the kernels see it: rows of time by columns of sites, split into channels.
+
+Channel 0 is all winds. The others are the sectors, or the mechanisms of a mixed climate.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from windgrid.conventions.calendars import DAY, Years, clock, years_of
+from windgrid.conventions.compass import direction_of
+from windgrid.conventions.errors import RecordError
+from windgrid.conventions.identify import Wind
+from windgrid.engine import kernels
+
+SHORTEST_RECORD_DAYS = 180
+
+
+class Rows(dict[str, NDArray]):
+    """``seconds`` and ``index`` (the place on the whole axis) have one value a row; the rest are (row, site).
+
+    A wind given as u and v becomes an array of speeds only if something asks for ``speed``.
+    """
+
+    def __missing__(self, name: str) -> NDArray:
+        if name != "speed":
+            raise KeyError(name)
+        return self.setdefault(name, kernels.magnitude(self["u"], self["v"]))
+
+    @property
+    def wind(self) -> tuple[NDArray, NDArray | None]:
+        """The speeds, or u and its partner v, for the kernels that take either."""
+        return (self["speed"], None) if "speed" in self else (self["u"], self["v"])
+
+    def cut(self, part: slice, copy: bool = False) -> "Rows":
+        """Some of the rows."""
+        return Rows({name: values[part].copy() if copy else values[part] for name, values in self.items()})
+
+
+@dataclass(frozen=True)
+class Channels:
+    """How winds are split."""
+
+    sectors: int = 0
+    components: bool = False
+    mechanisms: int = 0
+
+    @property
+    def count(self) -> int:
+        """The number of channels, with that of all winds."""
+        return 1 + self.sectors + self.mechanisms
+
+    def labels(self, rows: Rows) -> NDArray[np.int8] | None:
+        """Each value's channel less one, or -1 where it has none."""
+        if self.sectors:
+            return kernels.sector_labels(rows["direction"], self.sectors)
+        if self.mechanisms and ((rows["mechanism"] < 0) & (rows["speed"] > 0)).any():
+            raise RecordError(
+                "Some winds have no mechanism, and their risk would be left out. Label every time."
+            )
+        return rows.get("mechanism")
+
+    def series(self, rows: Rows, labels: NDArray[np.int8] | None, channel: int) -> NDArray:
+        """The speeds that count in ``channel``, and NaN for the others."""
+        speed = rows["speed"]
+        if channel == 0 or labels is None:
+            return speed
+        if not self.components:
+            return np.where(labels == channel - 1, speed, np.nan)
+        along = np.cos(np.radians(rows["direction"] - (channel - 1) * 360 / self.sectors))
+        return np.where((labels >= 0) & (along > 0), speed * along, np.nan).astype(speed.dtype)
+
+
+@dataclass(frozen=True)
+class Source:
+    """The fields to reduce, the first being the wind, and their time axis."""
+
+    fields: dict[str, xr.DataArray]
+    seconds: NDArray[np.int64]
+    years: Years
+    step: int
+
+    @property
+    def template(self) -> xr.DataArray:
+        """The array whose dimensions and chunks the others follow."""
+        return next(iter(self.fields.values()))
+
+
+def source_of(
+    wind: Wind, needs: set[str], year_start: int, months: tuple[int, ...] | None, **extra: xr.DataArray
+) -> Source:
+    """Pick the fields that the work ``needs``, and read their time axis."""
+    if "time" not in wind.template.dims or wind.template.sizes["time"] < 2:
+        raise RecordError(
+            "This is wind at a single time, which cannot give design speeds. Give years of records along "
+            "'time', or annual maxima along 'year'."
+        )
+    if "time" not in wind.template.indexes:
+        raise RecordError(
+            "The time dimension has no dates. Give it a coordinate with assign_coords(time=...)."
+        )
+    if not wind.template.size:
+        raise RecordError("The record has no sites. Check the selection.")
+    time = wind.template.indexes["time"]
+    seconds = clock(time)
+    if (np.diff(seconds) <= 0).any():
+        raise RecordError(
+            f"The time {time[np.argmax(np.diff(seconds) <= 0)]} is repeated. Merge or drop the repeats, or "
+            "resample to whole seconds or longer."
+        )
+    step = int(np.median(np.diff(seconds)))
+    if "direction" in needs and not {"direction", "u"} & set(wind.fields):
+        raise RecordError("Sectors need directions. Add a 'direction' variable, or give the wind as u and v.")
+    if "pressure" in needs and "pressure" not in wind.fields:
+        raise RecordError(
+            "separation='pressure' needs a 'pressure' variable in hPa or Pa. Add it, or separate by time."
+        )
+    names = ["speed", "u", "v", "observed", "mean", *sorted(needs)]
+    fields = {name: wind.fields[name] for name in names if name in wind.fields}
+    if "direction" in needs and "direction" not in fields:
+        fields["rotation"] = wind.fields.get("rotation", xr.DataArray(np.float32(0)))
+    if "direction" in fields and _signed(fields["direction"]):
+        raise RecordError(
+            "These directions run from −180° to 180°. Give them from 0° to 360°: direction % 360."
+        )
+    for name, field in (fields | extra).items():
+        if not set(field.dims) <= set(wind.template.dims):
+            raise RecordError(
+                f"The {name} has dimensions {field.dims} that the wind lacks. Select from them."
+            )
+    return Source(fields | extra, seconds, years_of(time, year_start, months), step)
+
+
+def _signed(direction: xr.DataArray) -> bool:
+    """Whether directions in memory have more negative values than missing-value codes would explain."""
+    if direction.chunks is not None:
+        return False
+    degrees = direction.values
+    return np.unique(degrees[(degrees < 0) & (degrees >= -180)]).size > 3
+
+
+def check_axis(wind: Wind, source: Source) -> None:
+    """Refuse a time axis that cannot give design speeds."""
+    step, days = source.step, (source.seconds[-1] - source.seconds[0]) / DAY
+    methods = wind.attrs.get("cell_methods", "")
+    maxima = "max" in methods or (wind.attrs["quantity"] == "gust" and "mean" not in methods)
+    if step > DAY and not maxima:
+        raise RecordError(
+            f"These values are {step / DAY:.0f} days apart, so they look like monthly or longer means, which "
+            "cannot give design speeds. Use hourly or daily records. If each is in fact the largest of its "
+            "period, set the attribute cell_methods='time: maximum'."
+        )
+    if days < SHORTEST_RECORD_DAYS:
+        raise RecordError(
+            f"The record spans only {days:.1f} days, which cannot give design speeds. Give it several years."
+        )
+
+
+def coarsest_step(source: Source) -> int:
+    """The usual step of the coarsest station, for a network in memory; otherwise that of the axis."""
+    wind = source.template
+    if wind.chunks is not None or set(wind.dims) != {"station", "time"}:
+        return source.step
+    fields = [source.fields[name] for name in ("speed", "u", "mean", "observed") if name in source.fields]
+    seen = np.logical_or.reduce(
+        [(f if f.dtype == bool else f.notnull()).transpose("station", "time").values for f in fields]
+    )
+    return int(
+        max((np.median(np.diff(source.seconds[row])) for row in seen if row.sum() > 1), default=source.step)
+    )
+
+
+def to_rows(blocks: dict[str, NDArray], axis: int) -> Rows:
+    """One chunk of each field as `Rows`, with the direction of u and v if it is needed."""
+    shape = next(iter(blocks.values())).shape
+    rows = Rows({name: blocks.pop(name).ravel() for name in ("seconds", "index")})
+    rows.update(
+        {
+            name: _columns(block, shape, axis, name in ("mechanism", "observed"))
+            for name, block in blocks.items()
+        }
+    )
+    if "u" in rows:
+        rows["v"] = rows["v"].astype(rows["u"].dtype, copy=False)
+    if "rotation" in rows:
+        direction, turn = direction_of(rows["u"], rows["v"]), rows.pop("rotation")
+        rows["direction"] = (direction + turn) % 360 if turn[0].any() else direction
+    return rows
+
+
+def _columns(block: NDArray, shape: tuple[int, ...], axis: int, is_label: bool) -> NDArray[Any]:
+    if block.dtype not in (np.float32, np.float64) and not is_label:
+        block = block.astype(np.float64)
+    return np.moveaxis(np.broadcast_to(block, shape), axis, 0).reshape(shape[axis], -1)

@@ -1,0 +1,64 @@
+"""Which of a site's storms are fitted."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from windgrid.engine.blocks import Arrays, pad
+from windgrid.extremes.settings import Settings
+
+# Peaks were rounded if more than this share of them repeat the one before.
+SHARE_OF_TIES = 0.1
+
+
+def select_storms(settings: Settings, events: Arrays, threshold: NDArray | None = None) -> Arrays:
+    """Keep the storms above the threshold, or the largest few a year with the next one as the threshold."""
+    value, years = events["value"], events["coverage"].sum(axis=-1)
+    listed = (value > 0).sum(axis=-1)
+    lowest = events.get("threshold", np.full(listed.shape, np.nan))
+    if settings.threshold is not None:
+        wanted = np.full(listed.shape, settings.threshold) if threshold is None else threshold[:, None]
+        lowest = np.where(lowest > wanted, lowest, wanted)
+        # In the record's own precision, a peak that equals the threshold does not exceed it.
+        count = (value > lowest[..., None] * (1 + 1e-7)).sum(axis=-1)
+    else:
+        count = np.minimum(listed, np.round(settings.storms_per_year * np.maximum(years, 1e-9))).astype(int)
+        if settings.fitter.uses_threshold:
+            count -= (count == listed) & (count > 0) & np.isnan(lowest)
+        following = np.take_along_axis(pad(value, value.shape[-1] + 1), count[..., None], axis=-1)[..., 0]
+        lowest = np.where(count < listed, following, lowest)
+        if settings.fitter.uses_threshold:
+            value, count, lowest = _between_ties(value, count, lowest, settings.fitter.free_shape)
+    width = max(count.max(initial=0), 1)
+    kept: Arrays = {
+        name: events[name][..., :width] for name in ("year", "when", "row", "direction") if name in events
+    }
+    kept["value"] = np.where(np.arange(width) < count[..., None], value[..., :width], np.nan)
+    return kept | {"coverage": events["coverage"], "total": events["total"], "threshold": lowest}
+
+
+def _between_ties(
+    value: NDArray, count: NDArray, lowest: NDArray, spread: bool
+) -> tuple[NDArray, NDArray, NDArray]:
+    """For peaks that were rounded, put the threshold midway between two recorded values.
+
+    In whole knots a quarter of the peaks can equal the threshold, and excesses of zero make a tail look heavy.
+    The steps above it make the tail look a little light, unless each group of ties is ``spread`` over its step.
+    """
+    rank = np.arange(value.shape[-1])
+    tied = np.diff(value, prepend=np.nan, axis=-1) == 0
+    rounded = (tied & (rank <= count[..., None])).sum(axis=-1) > SHARE_OF_TIES * count
+    # A threshold that came with the peaks and is not one of their values was chosen, and stays.
+    rounded &= (value == lowest[..., None]).any(axis=-1)
+    above = np.where(value > lowest[..., None], value, np.nan)
+    step = np.fmin.reduce(above, axis=-1) - lowest
+    if spread:
+        first = np.maximum.accumulate(np.where(tied, 0, rank), axis=-1)
+        ends = np.where(np.roll(tied, -1, axis=-1), rank.size, rank)
+        last = np.minimum.accumulate(ends[..., ::-1], axis=-1)[..., ::-1]
+        shift = step[..., None] * (0.5 - (rank - first + 0.5) / (last - first + 1))
+        value = np.where(rounded[..., None], value + shift, value)
+    return (
+        value,
+        np.where(rounded, (above > 0).sum(axis=-1), count),
+        np.where(rounded, lowest + step / 2, lowest),
+    )

@@ -1,0 +1,150 @@
+"""``windgrid.fit``: one sample that is already in hand."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from windgrid.conventions.errors import OptionError, RecordError, check_choice, warn
+from windgrid.conventions.provenance import QUANTITY
+from windgrid.conventions.units import IMPOSSIBLE_SPEED, speed_factor
+from windgrid.extremes.fit_sites import extremes
+from windgrid.extremes.methods.table import METHODS, POOL_OPTIONS
+
+# These choose events from a record, or compare sites.
+_NOT_FOR_A_SAMPLE = (
+    "year_start",
+    "season",
+    "min_coverage",
+    "separation",
+    "lull_speed",
+    "components",
+    "smooth_sectors",
+    "adjust_short",
+    "shared_storms",
+    *POOL_OPTIONS,
+)
+
+
+def fit(
+    values: ArrayLike,
+    method: str = "gumbel",
+    years: float | None = None,
+    return_period: ArrayLike = 50,
+    *,
+    n_storms: int | None = None,
+    confidence: float | None = 0.95,
+    **options: Any,
+) -> xr.Dataset:
+    """Fit one sample of annual maxima or of storm peaks.
+
+    Parameters
+    ----------
+    values
+        Speeds in m/s, unless ``units=`` or a DataArray's attribute says otherwise. NaN is skipped.
+    method, return_period, confidence, **options
+        As for ``extremes()``. All peaks are fitted, unless ``threshold`` or ``storms_per_year`` picks among
+        them. Without either, ``pot`` and ``storm_count`` take the smallest peak as their threshold. A
+        ``mechanism`` is one label per peak. For a ``trend``, label the maxima by year or give them in order.
+    years
+        The observed time that the storm peaks come from. Annual maxima need none.
+    n_storms
+        The number of storms of any strength in those years. ``mis`` and ``imis`` need it, and so does
+        ``storm_rate`` without ``rate``. ``storm_count`` barely depends on it, and assumes 100 a year.
+
+    Returns
+    -------
+    xarray.Dataset
+        A fit with no site dimension.
+
+    Examples
+    --------
+    >>> import windgrid as wg
+    >>> maxima = [24.1, 27.9, 25.3, 31.0, 26.4, 23.8, 28.8, 25.9, 27.1, 24.9]  # made up
+    >>> wg.fit(maxima, return_period=[10, 50]).return_level.round(1).values.tolist()
+    [29.7, 32.8]
+    """
+    check_choice("method", method, [name for name in METHODS if name != "logue"])
+    allowed = sorted(set(METHODS[method].options) - set(_NOT_FOR_A_SAMPLE))
+    if unknown := [name for name in options if name not in allowed]:
+        raise OptionError(
+            f"fit(method={method!r}) does not take {unknown[0]}=. It takes: {', '.join(allowed)}."
+        )
+    sample = _numbers(values)
+    own = values.attrs if isinstance(values, xr.DataArray) else {}
+    attrs = {"units": "m/s"} | {key: own[key] for key in ("units", *QUANTITY) if key in own}
+    count = np.isfinite(sample).sum()
+    speeds = sample * speed_factor(options.get("units") or attrs["units"])
+    if (bad := (speeds < 0) | (speeds > IMPOSSIBLE_SPEED)).any():
+        raise RecordError(
+            f"{sample[bad][0]:g} is not a speed from 0 to {IMPOSSIBLE_SPEED:g} m/s. Replace missing-value codes with "
+            "NaN, or give units=."
+        )
+    if "threshold" in allowed:
+        if not 0 < _number(years) < np.inf:
+            raise OptionError(f"method={method!r} needs years=, the observed time that the peaks come from.")
+        ds = xr.Dataset({"peak": ("storm", sample, attrs), "n_years": _number(years)})
+        if n_storms is not None:
+            if not count <= _number(n_storms) < np.inf:
+                raise OptionError(
+                    f"n_storms={n_storms!r} must count every storm, and so be at least {count}."
+                )
+            ds["n_storms"] = _number(n_storms)
+        lowest = np.nanmin(speeds)
+        # The least of n excesses is about 1/n of their mean; rounding can add half a step.
+        if lowest - _number(options.get("threshold")) > 0.6 + 10 * np.nanmean(speeds - lowest) / count:
+            warn(
+                f"The threshold is far below the smallest peak, {lowest:.1f} m/s. Unless no storm lay between "
+                "them, the fit is wrong: give the threshold that the peaks were chosen by."
+            )
+    else:
+        if n_storms is not None or (years is not None and _number(years) not in (count, sample.size)):
+            raise OptionError(
+                f"method={method!r} fits one maximum a year, and these are {count}. Leave out years= and "
+                "n_storms=, or choose a storm method such as 'ximis'."
+            )
+        ds = xr.Dataset({"speed": ("year", sample, attrs)}, _year_coordinate(values, options))
+    result = extremes(ds, return_period, None, method, None, None, confidence, options)
+    result.attrs = {
+        name: v for name, v in result.attrs.items() if name not in (*_NOT_FOR_A_SAMPLE, "period", "variable")
+    }
+    return result
+
+
+def _numbers(values: ArrayLike) -> np.ndarray:
+    try:
+        sample: np.ndarray = np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
+    except (TypeError, ValueError):
+        raise RecordError(
+            "The values must be numbers. Convert them, with NaN for the missing ones."
+        ) from None
+    if sample.ndim != 1 or not np.isfinite(sample).any():
+        raise RecordError(
+            "fit() takes one list of speeds, not empty. For many sites, use ds.wind.extremes()."
+        )
+    return sample
+
+
+def _number(value: Any) -> float:
+    """``value`` if it is one number, and otherwise NaN."""
+    array = np.asarray(value)
+    return float(array.item()) if array.size == 1 and array.dtype.kind in "iuf" else np.nan
+
+
+def _year_coordinate(values: Any, options: dict[str, Any]) -> dict[str, Any]:
+    """The years of labelled maxima. Without a trend only dates matter, which show several values in a year."""
+    index = (
+        values.indexes.get(values.dims[0])
+        if isinstance(values, xr.DataArray)
+        else getattr(values, "index", None)
+    )
+    if not isinstance(index, pd.Index) or (isinstance(index, pd.RangeIndex) and index.start == 0):
+        return {}
+    # The dates of the maxima themselves may put two winters' storms in one calendar year, but no more.
+    if options.get("trend") is None and (
+        not hasattr(index, "year") or pd.Series(index.year).value_counts().max() <= 2
+    ):
+        return {}
+    return {"year": index.rename("year")}

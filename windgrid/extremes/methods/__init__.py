@@ -1,0 +1,1 @@
+"""The methods of ``extremes()``. No code outside this package asks for a method's name."""

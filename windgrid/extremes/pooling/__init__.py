@@ -1,0 +1,1 @@
+"""Sites that borrow from each other, and the checks that they may."""

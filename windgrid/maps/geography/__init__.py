@@ -1,0 +1,1 @@
+"""Outlines, boundaries, projections and the cells of a map."""

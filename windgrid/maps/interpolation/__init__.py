@@ -1,0 +1,1 @@
+"""From a fit to a surface: kriging between stations, and regridding."""

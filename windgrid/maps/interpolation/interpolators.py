@@ -1,0 +1,94 @@
+"""The methods that draw a map from stations, and the standard error that they share."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from windgrid.conventions.errors import OptionError, check_choice
+from windgrid.maps.geography.frame import positive
+from windgrid.maps.interpolation.kriging import Kriging
+from windgrid.maps.interpolation.network import Sample
+from windgrid.maps.interpolation.trend import make_trend
+
+# Inverse distance uses this many stations for each cell.
+NEAREST = 12
+
+
+def thin_plate(sample: Sample, smoothing: float, points: NDArray, covariates: NDArray) -> NDArray:
+    """The thin-plate smoothing spline, with the trend and covariates as its linear part.
+
+    It solves (E + λW)c + Fβ = z with Fᵀc = 0, where E = r² ln r and W holds the stations' relative error
+    variances. λ minimises the generalised cross-validation score, and is then multiplied by ``smoothing``.
+    """
+    trend = make_trend(sample.points, sample.covariates)
+    terms, size = trend.terms(sample.points, sample.covariates), np.ptp(sample.points, axis=0).max()
+
+    def bending(places: NDArray) -> NDArray:
+        squared = cdist(places / size, sample.points / size, "sqeuclidean")
+        return squared * np.log(squared.clip(1e-300)) / 2
+
+    variance = np.diag(sample.noise)
+    spread = np.sqrt(variance / variance.mean()).clip(0.01) if variance.any() else np.ones(len(terms))
+    contrasts = linalg.null_space((terms / spread[:, None]).T) / spread[:, None]
+    energy = bending(sample.points)
+    stiffness, modes = np.linalg.eigh(contrasts.T @ energy @ contrasts)
+    stiffness, modes = stiffness.clip(0), contrasts @ modes
+    amplitude = sample.values @ modes
+    penalties = max(stiffness.max(), 1e-6) * np.geomspace(1e3, 1e-7, 101)
+    left = penalties[:, None] / (stiffness + penalties[:, None])
+    score = ((left * amplitude) ** 2).sum(axis=1) / left.sum(axis=1) ** 2
+    # Of equal scores, as with a single contrast, the smoothest wins.
+    penalty = max(penalties[np.argmax(score <= score.min() * (1 + 1e-9))] * smoothing, penalties[-1] / 100)
+    c = modes @ (amplitude / (stiffness + penalty))
+    beta = np.linalg.lstsq(terms, sample.values - energy @ c - penalty * spread**2 * c)[0]
+    pieces = np.array_split(points, 1 + len(points) * len(terms) // 500_000)
+    return np.concatenate([bending(piece) @ c for piece in pieces]) + trend.terms(points, covariates) @ beta
+
+
+def inverse_distance(sample: Sample, smoothing: float, points: NDArray, covariates: NDArray) -> NDArray:
+    """The mean of the nearest stations, with weights (1/d − 1/R)².
+
+    R is the distance to the next station beyond them, so that the map has no steps where one drops out.
+    """
+    count = min(NEAREST, len(sample.values))
+    tree, results = KDTree(sample.points), []
+    for piece in np.array_split(points, 1 + len(points) // 100_000):
+        distance, index = tree.query(piece, k=count + 1)
+        closeness = 1 / distance.clip(1e-9)
+        weights = (closeness[:, :-1] - closeness[:, -1:]) ** 2 + 1e-300
+        results.append((weights * sample.values[index[:, :-1]]).sum(axis=1) / weights.sum(axis=1))
+    return np.concatenate(results)
+
+
+# Kriging has no entry of its own, because it is solved for every method.
+METHODS: dict[str, Callable[[Sample, float, NDArray, NDArray], NDArray] | None] = {
+    "kriging": None,
+    "thin_plate": thin_plate,
+    "inverse_distance": inverse_distance,
+}
+
+
+def check_method(method: str, smoothing: float, covariates: object) -> None:
+    """Refuse options that the method would ignore."""
+    check_choice("method", method, METHODS)
+    positive("smoothing", smoothing, zero=True)
+    if method == "inverse_distance" and (smoothing != 1 or covariates is not None):
+        raise OptionError("Inverse distance takes no smoothing= or covariates=. Use kriging or thin_plate.")
+
+
+def draw(
+    model: Kriging, method: str, smoothing: float, points: NDArray, covariates: NDArray
+) -> tuple[NDArray, NDArray]:
+    """The map's value at each point, and its mean squared error.
+
+    Whatever draws the map, the kriging model says where the truth probably lies. So the error is the field's
+    variance plus the square of the map's departure from the field's mean.
+    """
+    drawn, mean, variance = model.predict(points, covariates)
+    if (other := METHODS[method]) is not None:
+        drawn = other(model.sample, smoothing, points, covariates)
+    return drawn, variance + (drawn - mean) ** 2

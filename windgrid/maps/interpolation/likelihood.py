@@ -1,0 +1,129 @@
+"""What the stations say about the field's length, its variance and the nugget.
+
+The restricted likelihood (Patterson and Thompson 1971) is that of the contrasts u = Qᵀz, where the columns
+of Q are orthogonal to the trend:
+
+    −2 ln L = ln|S| + uᵀS⁻¹u,   S = Qᵀ(σ²K + τ²I + N)Q
+
+K is the Matérn correlation with length ℓ, τ² the nugget and N the covariance of the sampling errors.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg, optimize
+from scipy.spatial.distance import cdist
+
+from windgrid.maps.geography.places import clusters, spacing_km
+from windgrid.maps.interpolation.network import Sample
+
+# With more stations than this the parameters are well determined, and the most likely ones serve alone.
+MAX_AVERAGED = 120
+
+# A larger network's likelihood is the product over compact blocks of at most this many stations.
+BLOCK = 400
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """Sets of ℓ (km), σ² and τ², by falling probability, with weights that sum to one."""
+
+    length: NDArray
+    variance: NDArray
+    nugget: NDArray
+    weight: NDArray
+
+
+def matern(distance: NDArray, length: float) -> NDArray:
+    """The Matérn 3/2 correlation less one: (1 + r) exp(−r) − 1, with r = √3 distance/length.
+
+    The trend's constant absorbs the one, and without it a long field keeps its precision.
+    """
+    r = distance * (-np.sqrt(3) / length)
+    correlation = np.exp(r)
+    correlation *= np.subtract(1, r, out=r)
+    correlation -= 1
+    return correlation
+
+
+def estimate(sample: Sample, terms: NDArray) -> Parameters:
+    """The posterior of the parameters.
+
+    ℓ is log-uniform. It starts at the stations' median spacing, since a shorter field cannot be told from
+    the nugget, and ends at ten times their extent, where the field has become a cubic spline. The nugget and
+    the field's departure from the trend have half-Cauchy standard deviations, which are nearly flat up to
+    three times the stations' scatter about the trend.
+    """
+    residual = sample.values - terms @ np.linalg.lstsq(terms, sample.values)[0]
+    scatter = np.sqrt(residual @ residual / (len(terms) - terms.shape[1]))
+    scale = max(scatter, np.sqrt(np.median(np.diag(sample.noise))), 1e-6 * np.abs(sample.values).max(), 1e-9)
+    extent = 2 * np.linalg.norm(sample.points - sample.points.mean(axis=0), axis=1).max()
+    shortest = min(np.median(spacing_km(sample.points)), extent / 4)
+    if len(terms) <= MAX_AVERAGED:
+        return _on_a_grid(sample, terms, scale, (shortest, 10 * extent))
+    return _most_likely(sample, terms, scale, (shortest, 2 * extent))
+
+
+def _log_prior(deviation: NDArray, scale: float) -> NDArray:
+    """The half-Cauchy density of a standard deviation, per unit of its logarithm."""
+    return np.log(deviation / scale) - np.log1p((deviation / (3 * scale)) ** 2)
+
+
+def _on_a_grid(sample: Sample, terms: NDArray, scale: float, bounds: tuple[float, float]) -> Parameters:
+    lengths = np.geomspace(*bounds, 17)[1::2]
+    sigmas = scale * np.geomspace(0.03, 10, 24)
+    taus = 3 * scale * ((np.arange(20) + 0.5) / 20) ** 2
+    contrasts = linalg.null_space(terms.T)
+    noise, rotation = np.linalg.eigh(contrasts.T @ sample.noise @ contrasts)
+    contrasts = contrasts @ rotation
+    # Whitened by noise and nugget, one eigendecomposition of the field's correlation serves every σ.
+    whiten = 1 / np.sqrt(noise.clip(0) + taus[:, None] ** 2)
+    white = whiten * (sample.values @ contrasts)
+    distance = cdist(sample.points, sample.points)
+    score = np.empty((len(lengths), len(taus), len(sigmas)))
+    departure = np.empty(len(lengths))
+    for i, length in enumerate(lengths):
+        field = contrasts.T @ matern(distance, length) @ contrasts
+        # A long field needs a large σ to depart from the trend at all, so the grid is of that departure.
+        departure[i] = np.trace(field) / len(field)
+        field /= departure[i]
+        strength, modes = np.linalg.eigh(field * whiten[:, :, None] * whiten[:, None, :])
+        total = 1 + sigmas[:, None] ** 2 * strength.clip(0)[:, None, :]
+        misfit = (white[:, None, :] @ modes) ** 2 / total
+        score[i] = np.log(whiten).sum(axis=1)[:, None] - (np.log(total) + misfit).sum(axis=2) / 2
+    # The steps in ln τ shrink as 1/√τ.
+    score += (_log_prior(taus, scale) - np.log(taus) / 2)[:, None] + _log_prior(sigmas, scale)
+    weight = np.exp(score - score.max()).ravel()
+    order = np.argsort(-weight)
+    order = order[: np.searchsorted(np.cumsum(weight[order]), 0.995 * weight.sum()) + 1]
+    at_length, at_tau, at_sigma = np.unravel_index(order, score.shape)
+    variance = sigmas[at_sigma] ** 2 / departure[at_length]
+    return Parameters(lengths[at_length], variance, taus[at_tau] ** 2, weight[order] / weight[order].sum())
+
+
+def _most_likely(sample: Sample, terms: NDArray, scale: float, bounds: tuple[float, float]) -> Parameters:
+    blocks = []
+    for index in clusters(sample.points, BLOCK):
+        block = sample.take(index)
+        columns = np.column_stack([linalg.orth(terms[index]), block.values - block.values.mean()])
+        blocks.append((cdist(block.points, block.points), block.noise, columns))
+
+    def cost(logs: NDArray) -> float:
+        length, sigma, tau = np.exp(logs)
+        total = 0.0
+        for distance, noise, columns in blocks:
+            covariance = sigma**2 * (1 + matern(distance, length)) + noise
+            covariance[np.diag_indices_from(covariance)] += tau**2
+            root = linalg.cholesky(covariance, lower=True, overwrite_a=True, check_finite=False)
+            white = linalg.solve_triangular(root, columns, lower=True, check_finite=False)
+            # The last pivot is the generalised residual's norm; the others give the trend's determinant.
+            pivots = np.abs(np.diag(np.linalg.qr(white, mode="r")))
+            total += np.log(np.diag(root)).sum() + np.log(pivots[:-1]).sum() + pivots[-1] ** 2 / 2
+        return total / len(terms)
+
+    limits = np.log([bounds, (0.01 * scale, 100 * scale), (0.002 * scale, 3 * scale)])
+    starts = [np.log([length, scale, scale / 3]) for length in np.geomspace(*bounds, 5)]
+    best = optimize.minimize(cost, min(starts, key=cost), bounds=limits, options={"eps": 1e-5, "ftol": 1e-7})
+    length, sigma, tau = np.exp(best.x)[:, None]
+    return Parameters(length, sigma**2, tau**2, np.ones(1))

@@ -1,0 +1,1 @@
+"""From a surface to isotachs, bands and zones."""

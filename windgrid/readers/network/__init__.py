@@ -1,0 +1,1 @@
+"""From the series that files hold to one network of records."""

@@ -1,0 +1,236 @@
+"""The one place that merges: many series, from any files, to one network on one time axis."""
+
+from collections import defaultdict
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from windgrid.conventions.errors import UnitError
+from windgrid.conventions.units import SPEED_UNITS, duration_label
+from windgrid.readers.network.time_axis import Axis, choose_axis, distinct, period_end, steady_steps
+from windgrid.readers.series import HEIGHT, WINDS, Notes, Series
+
+ATTRIBUTES: dict[str, dict[str, Any]] = {
+    "speed": {"standard_name": "wind_speed", "long_name": "mean wind speed", "units": SPEED_UNITS},
+    "gust": {"standard_name": "wind_speed_of_gust", "long_name": "gust speed", "units": SPEED_UNITS},
+    "direction": {"standard_name": "wind_from_direction", "long_name": "wind direction", "units": "degree"},
+    "speed_std": {"long_name": "standard deviation of wind speed", "units": SPEED_UNITS},
+    "pressure": {"long_name": "air pressure", "units": "hPa"},
+    HEIGHT: {"long_name": "height of the anemometer above ground", "units": "m"},
+}
+
+# Two files that round one speed differently do not conflict (m/s).
+_SAME_SPEED = 0.051
+
+
+def by_station(network: list[Series], notes: Notes) -> dict[str, list[Series]]:
+    """The series of each station, in the order of their ids. Two publishers' equal ids are two stations."""
+    publishers = defaultdict(set)
+    for series in network:
+        publishers[series.station].add(series.publisher)
+    stations = defaultdict(list)
+    for series in network:
+        shared = len(publishers[series.station]) > 1
+        stations[f"{series.publisher}:{series.station}" if shared else series.station].append(series)
+    for station, names in publishers.items():
+        if len(names) > 1:
+            apart = " and ".join(f"{name}:{station}" for name in sorted(names))
+            notes.add(f"id used by more than one publisher, kept apart as {apart}", station, look=True)
+    return {
+        name: stations[name]
+        for name in sorted(stations, key=lambda n: (n.zfill(20) if n.isdigit() else n, n))
+    }
+
+
+def merge(stations: dict[str, list[Series]], notes: Notes) -> xr.Dataset:
+    """Records over (station, time), or over (station, year) for annual maxima."""
+    network = [series for parts in stations.values() for series in parts]
+    averaging = {
+        name: {station: _averaging(station, parts, name) for station, parts in stations.items()}
+        for name in WINDS
+    }
+    axis = choose_axis(network, len(stations), notes)
+    shape = (len(stations), axis.size)
+    names = [name for name in ATTRIBUTES if any(series.has(name) for series in network)]
+    grids = {name: np.full(shape, np.nan, dtype=np.float32) for name in names}
+    watches: dict[str, NDArray[np.bool_]] = defaultdict(lambda: np.zeros(shape, dtype=bool))
+    maxima = {name for series in network for name in series.maxima if series.has(name)}
+
+    for row, (station, parts) in enumerate(stations.items()):
+        _note_steps(station, parts, notes)
+        for name, cells in _watched(parts, axis):
+            watches[name][row, cells] = True
+        _drop_covered(station, parts, notes)
+        maxima |= _place(station, parts, axis, {name: grid[row] for name, grid in grids.items()}, notes)
+
+    dims = ("station", "year" if axis.unit == "Y" else "time")
+    ds = xr.Dataset({name: (dims, grid, dict(ATTRIBUTES[name])) for name, grid in grids.items()})
+    if axis.unit == "Y":
+        ds["year"] = 1970 + axis.start + np.arange(axis.size)
+    else:
+        ds["time"] = ("time", axis.times(), {"standard_name": "time", "long_name": "time (UTC)"})
+    for name, watch in watches.items():
+        attrs = {"long_name": f"whether the station was watched for {name}"}
+        ds[f"{name}_observed"] = (dims, watch | ~np.isnan(grids[name]), attrs)
+    for name in (name for name in WINDS if name in grids):
+        _describe(ds, name, list(averaging[name].values()), name in maxima)
+    return ds
+
+
+def _label(length: float) -> str:
+    return "unknown" if np.isnan(length) else duration_label(length)
+
+
+def _averaging(station: str, parts: list[Series], name: str) -> float | None:
+    """A station's one averaging time for a variable: NaN if it is unknown, None if there are no values."""
+    found = {_label(s.averaging.get(name, np.nan)): s for s in parts if s.has(name)}
+    if len(found) > 1:
+        listed = " and ".join(f"{label} in {series.file}" for label, series in found.items())
+        remedy = "State the unknown one with averaging_time=, or read" if "unknown" in found else "Read"
+        raise UnitError(
+            f"Station {station} has {name} with different averaging times: {listed}. They cannot share one "
+            f"record. {remedy} those files separately."
+        )
+    return next((series.averaging.get(name, np.nan) for series in found.values()), None)
+
+
+def _describe(ds: xr.Dataset, name: str, lengths: list[float | None], maximum: bool) -> None:
+    labels = {_label(length) for length in lengths if length is not None}
+    ds[name].attrs |= {"quantity": name, "averaging_time": "mixed" if len(labels) > 1 else min(labels)}
+    if len(labels) > 1:
+        attrs = {"long_name": f"averaging time of {name}", "units": "s"}
+        ds.coords[f"{name}_averaging_time"] = ("station", np.array(lengths, dtype=float), attrs)
+    if maximum:
+        ds[name].attrs["cell_methods"] = "time: maximum"
+
+
+def _note_steps(station: str, parts: list[Series], notes: Notes) -> None:
+    steps = steady_steps(distinct(np.concatenate([series.time[series.windy()] for series in parts])))
+    changes = [
+        f"from {duration_label(before)} to {duration_label(after)} on {time.astype('datetime64[D]')}"
+        for (_, before), (time, after) in pairwise(steps)
+    ]
+    if changes:
+        more = f", and {len(changes) - 4} more times" if len(changes) > 4 else ""
+        notes.add(f"sampling step changes {', '.join(changes[:4])}{more}", station, look=True)
+
+
+def _long_period_ends(series: Series) -> NDArray[np.datetime64] | None:
+    """The last second that each row covers, if the rows are for months, weeks or the like."""
+    if series.period == "M":
+        return period_end(series, series.time)
+    gaps = np.diff(distinct(series.time)) if series.period == "D" else np.array([])
+    if gaps.size > 10 and gaps.min() > np.timedelta64(1, "D") and (gaps == gaps.min()).mean() > 0.8:
+        return series.time + gaps.min() - 1
+    return None
+
+
+def _watched(parts: list[Series], axis: Axis) -> list[tuple[str, NDArray[np.int64]]]:
+    """The steps in which a station was watched for a variable, although they may hold no value of it."""
+    watched = []
+    finer = [series.time for series in parts if series.period is None]
+    for series in parts:
+        ends = _long_period_ends(series) if axis.unit == "s" else None
+        names, rows = series.maxima, np.ones(series.time.size, dtype=bool)
+        if ends is None and series.period == "D" and finer:
+            # A few finer reports must not make a day that has its own value look partly observed.
+            ends, names = period_end(series, series.time), WINDS
+            rows = np.isin(series.time.astype("datetime64[D]"), np.concatenate(finer).astype("datetime64[D]"))
+        if ends is None:
+            continue
+        for name in filter(series.has, names):
+            valid = rows & ~np.isnan(series.values[name])
+            first, last = axis.cell(series.time[valid]), axis.cell(ends[valid]).clip(max=axis.size - 1)
+            if valid.any():
+                watched.append((name, np.concatenate(list(map(np.arange, first.clip(0), last + 1)))))
+    sparse = [series for series in parts if series.sparse_gusts]
+    gusts = [series.time[~np.isnan(series.values["gust"])] for series in sparse if series.has("gust")]
+    if gusts:
+        # A year without a single gust is a year in which the station did not report them.
+        years = np.unique(np.concatenate(gusts).astype("datetime64[Y]"))
+        reports = np.concatenate([series.time[series.windy()] for series in sparse])
+        watched.append(("gust", axis.cell(reports[np.isin(reports.astype("datetime64[Y]"), years)])))
+    return watched
+
+
+def _drop_covered(station: str, parts: list[Series], notes: Notes) -> None:
+    """Leave out a day's or month's maximum that finer records hold too: it would count as a second storm."""
+    rank = {None: 0, "D": 1, "M": 2, "Y": 3}
+    for coarse in sorted(parts, key=lambda series: rank[series.period]):
+        for name in filter(coarse.has, WINDS):
+            finer = [s for s in parts if rank[s.period] < rank[coarse.period] and s.has(name)]
+            if not finer:
+                continue
+            unit = f"datetime64[{coarse.period}]"
+            periods, own = np.unique(coarse.time.astype(unit), return_inverse=True)
+            highest = np.full(periods.size, np.nan, dtype=np.float32)
+            for series in finer:
+                index = np.searchsorted(periods, series.time.astype(unit)).clip(max=periods.size - 1)
+                inside = periods[index] == series.time.astype(unit)
+                np.fmax.at(highest, index[inside], series.values[name][inside])
+            excess = coarse.values[name] - highest[own]
+            covered = excess <= _SAME_SPEED
+            coarse.values[name][covered] = np.nan
+            what = f"{'monthly' if coarse.period == 'M' else 'daily'} value"
+            notes.add(f"{what} left out, since finer records reach it", station, name, covered.sum())
+            above = f"conflict: {what} above the finer records, kept at the start of its period"
+            notes.add(above, station, name, (excess > _SAME_SPEED).sum(), look=True)
+
+
+def _place(station: str, parts: list[Series], axis: Axis, out: dict[str, NDArray], notes: Notes) -> set[str]:
+    """Put one station's rows on the axis. Returns the variables that are now mostly maxima of several."""
+    time = np.concatenate([series.time for series in parts])
+    cell = axis.cell(time)
+    absent = np.full(time.size, np.nan, dtype=np.float32)
+    values = {
+        name: np.concatenate([series.values.get(name, absent[: series.time.size]) for series in parts])
+        for name in out
+    }
+    if (np.diff(cell) > 0).all():
+        for name in out:
+            out[name][cell] = values[name]
+        return set()
+
+    pooled = set()
+    for name in (name for name in WINDS if name in out):
+        valid = ~np.isnan(values[name])
+        stamps = _note_repeats(station, name, time[valid], values[name][valid], notes)
+        np.fmax.at(out[name], cell, values[name])
+        merged = stamps - np.count_nonzero(~np.isnan(out[name]))
+        notes.add("value merged into the maximum of its time step", station, name, merged)
+        if merged > stamps / 3:
+            pooled.add(name)
+
+    # The other variables come from the row of the highest speed, else of the highest gust. The last two
+    # keys break ties, so that the order of rows and files does not matter.
+    keys = [
+        np.nan_to_num(values[name], nan=-1)
+        for name in ("speed_std", "direction", "gust", "speed")
+        if name in out
+    ]
+    order = np.lexsort([*keys, cell])
+    best = order[np.diff(cell[order], append=axis.size) > 0]
+    for name in out.keys() - WINDS:
+        if name in ("pressure", HEIGHT):
+            np.fmin.at(out[name], cell, values[name])
+        else:
+            out[name][cell[best]] = values[name][best]
+    return pooled
+
+
+def _note_repeats(station: str, name: str, time: NDArray, values: NDArray, notes: Notes) -> int:
+    """Note the stamps that come more than once, and return the number of distinct ones."""
+    order = np.lexsort([values, time.view(np.int64)])
+    time, values = time[order], values[order]
+    repeat = time[1:] == time[:-1]
+    conflict = repeat & (np.diff(values) > _SAME_SPEED)
+    notes.add("repeated value kept once", station, name, (repeat & ~conflict).sum())
+    if conflict.any():
+        at = conflict.argmax()
+        example = f"first at {time[at]}: {values[at]:.1f} and {values[at + 1]:.1f} m/s"
+        what = f"conflict between values for one time, the higher kept ({example})"
+        notes.add(what, station, name, conflict.sum(), look=True)
+    return int(time.size - repeat.sum())

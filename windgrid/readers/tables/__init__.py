@@ -1,0 +1,1 @@
+"""Station tables that are in no publisher's format."""

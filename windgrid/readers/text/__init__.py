@@ -1,0 +1,1 @@
+"""From bytes to rows of cells, numbers and times, for every station format."""

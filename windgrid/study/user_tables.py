@@ -1,0 +1,133 @@
+"""A user's small tables, of station values and of roughness. They are read as tolerantly as records are."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from windgrid.conventions.errors import ReadError, UnitError, warn
+from windgrid.conventions.provenance import QUANTITY, log_entry, with_log
+from windgrid.conventions.units import speed_factor
+from windgrid.readers.network.sites import note_names
+from windgrid.readers.series import Notes
+from windgrid.readers.tables.headings import guess, name_and_unit
+from windgrid.readers.text.delimited import Header, Table, headers
+from windgrid.readers.text.sources import open_sources
+
+_TEXTS = ("station", "name", "simulated")
+_SPEEDS = ("return_level", "standard_error")
+
+# The only units that these columns may state, since they are not converted.
+_UNITS = {"roughness_length": r"m|met(re|er)s?", "return_period": r"a|y|yrs?|years?", "sector": r"°|deg\w*"}
+
+
+def _plain(heading: str) -> str:
+    return re.sub(r"[\W_]", "", name_and_unit(heading)[0].lower())
+
+
+def _columns(header: Header, wanted: Sequence[str]) -> dict[str, list[int]]:
+    """The places of each column that is there: under its own name if possible, or else a usual one."""
+    found = {
+        ours: [i for i, heading in enumerate(header.names) if _plain(heading) == _plain(ours)]
+        or [i for i, heading in enumerate(header.names) if guess(heading) == ours]
+        for ours in wanted
+    }
+    return {ours: places for ours, places in found.items() if places}
+
+
+def _header(path: Path, needed: Sequence[str], optional: Sequence[str]) -> tuple[Header, dict[str, int]]:
+    nearest: dict[str, list[int]] = {}
+    for header in (header for source in open_sources(path) for header in headers(source)):
+        columns = _columns(header, (*needed, *optional))
+        if all(name in columns for name in needed):
+            if twice := [name for name, places in columns.items() if len(places) > 1]:
+                raise ReadError(f"{path.name} has more than one column for {twice[0]}. Keep one.")
+            return header, {name: places[0] for name, places in columns.items()}
+        nearest = max(nearest, columns, key=len)
+    raise ReadError(f"{path.name} lacks the columns {', '.join(n for n in needed if n not in nearest)}.")
+
+
+def _unit(name: str, heading: str, path: Path) -> str | None:
+    """The unit of speed in a heading. One that would be misread is an error."""
+    unit = name_and_unit(heading)[1] if name in _SPEEDS else None
+    stated = re.findall(r"[(\[](?:in )?([^)\]]+)[)\]]", heading.lower())
+    unread = stated and not unit and name in (*_SPEEDS, *_UNITS)
+    if unread and not re.fullmatch(_UNITS.get(name, ""), stated[0].strip()):
+        raise UnitError(
+            f"{path.name}: the unit in {heading!r} is not known. Give speeds in m/s, kt, km/h or mph, "
+            "lengths in m, periods in years and sectors in degrees."
+        )
+    return unit
+
+
+def _read(path: Path, needed: Sequence[str], optional: Sequence[str], keys: Sequence[str]) -> pd.DataFrame:
+    """A row for each value of the ``keys`` that are there. Its attributes: ``units``, ``unused`` headings."""
+    (header, columns), notes = _header(path, needed, optional), Notes()
+    cells = Table(header, columns.values(), notes)
+    table = pd.DataFrame(
+        {n: cells.text(i).to_pylist() if n in _TEXTS else cells.numbers(i) for n, i in columns.items()}
+    )
+    if table.empty:
+        raise ReadError(f"{path.name} has no rows under its headings.")
+    present = [key for key in keys if key in table]
+    for key in present:
+        if (blank := table[key].isna() | (table[key] == "")).any():
+            raise ReadError(f"{cells.where(blank.argmax())} has no {key}. Fill it in, or remove the line.")
+    if present and (again := table.duplicated(present)).any():
+        raise ReadError(f"{cells.where(again.argmax())}: more than one row for a {' and '.join(present)}.")
+    note_names(header.source, [text for name in _TEXTS for text in table.get(name, ())], notes)
+    notes.warn()
+    table.attrs["units"] = {name: _unit(name, header.names[i], path) for name, i in columns.items()}
+    table.attrs["unused"] = [
+        name for i, name in enumerate(header.names) if name and i not in columns.values()
+    ]
+    return table
+
+
+def roughness_table(path: Path) -> pd.DataFrame:
+    """Roughness lengths by station, by sector, or by both."""
+    keys = ("station", "sector")
+    return _read(path, ("roughness_length",), keys, keys)
+
+
+def station_values(path: Path, period: float | None = None) -> xr.Dataset:
+    """Levels to map, in m/s. They are for ``period`` if the table does not say."""
+    optional = ("name", "return_period", "standard_error", "simulated")
+    keys = ["station", "return_period"]
+    table = _read(path, ("station", "lon", "lat", "return_level"), optional, keys)
+    about, units, unused = _note(path), table.attrs["units"], table.attrs["unused"]
+    if unused and not about and (absent := [name for name in optional[1:3] if name not in table]):
+        warn(f"{path.name} has no {' and no '.join(absent)}. Its columns {', '.join(unused)} are not used.")
+    log = []
+    if "return_period" not in table:
+        table["return_period"] = 50.0 if period is None else period
+        if period is None:
+            what = f"{path.name} has no return_period, so its values were labelled as 50-year levels"
+            warn(f"{what}. Add that column, or give --return-period.")
+            log.append(log_entry("to_map", what))
+    stations = table.groupby("station")
+    if (moved := stations[["lon", "lat"]].nunique().max(axis=1) > 1).any():
+        raise ReadError(
+            f"{path.name} has station {moved.idxmax()} in more than one place. Give each its own id."
+        )
+    values = table.set_index(keys).filter(_SPEEDS).to_xarray()
+    for name in map(str, list(values.data_vars)):
+        factor = speed_factor(units[name] or units["return_level"] or about.get("units", "m/s"))
+        values[name] = values[name] * factor
+    places = stations.first().filter(["name", "lon", "lat"]).to_xarray()
+    values = values.assign_coords(places.reindex(station=values["station"]).data_vars)
+    values.attrs = {key: about[key] for key in ("credit", "simulated") if key in about}
+    if "simulated" in table:
+        values.attrs.setdefault("simulated", f"{path.name} says that its values are simulated.")
+    values["return_level"].attrs = {key: about[key] for key in QUANTITY if key in about}
+    return with_log(values, log)
+
+
+def _note(path: Path) -> dict[str, str]:
+    """What ``export()`` keeps beside a table: its quantity and its credit."""
+    note = path.with_name(f"{path.name}.txt")
+    text = note.read_text(encoding="utf-8-sig", errors="replace") if note.is_file() else ""
+    pairs = (line.partition(": ") for line in text.replace("\n    ", "\0").splitlines())
+    return {key: value.replace("\0", "\n") for key, _, value in pairs}

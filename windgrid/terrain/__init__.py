@@ -1,0 +1,1 @@
+"""What the ground around a place does to its design speed."""
