@@ -4,7 +4,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import windgrid.accessor  # noqa: F401  (registers .wind)
-from windgrid.conventions.errors import WindgridError, WindgridWarning
+from windgrid.conventions.errors import (
+    ExportError,
+    LimitError,
+    MapError,
+    OptionError,
+    OutputExistsError,
+    ReadError,
+    RecordError,
+    StudyError,
+    UnitError,
+    WindgridError,
+    WindgridWarning,
+)
 from windgrid.conventions.provenance import VERSION as __version__
 from windgrid.conventions.status import Status
 
@@ -16,7 +28,16 @@ if TYPE_CHECKING:
     from windgrid.stats.risk import lifetime_risk, probability_factor
 
 __all__ = [
+    "ExportError",
+    "LimitError",
+    "MapError",
+    "OptionError",
+    "OutputExistsError",
+    "ReadError",
+    "RecordError",
     "Status",
+    "StudyError",
+    "UnitError",
     "WindgridError",
     "WindgridWarning",
     "__version__",

@@ -11,7 +11,7 @@ from scipy import stats
 import windgrid as wg
 from tests import simulated
 from tests.simulated import RAYLEIGH, Y50, StormClimate, covered
-from windgrid.extremes.diagnostics import COMPARED
+from windgrid.extremes.diagnostics import compared_methods
 
 DATA = Path(__file__).parents[3] / "shared" / "data"
 RECORDS = 2000
@@ -97,10 +97,10 @@ def networks():
 
 def climates():
     for name, climate in CLIMATES.items():
-        rows = {label: {"method": label} for label in COMPARED}
+        rows = {label: {"method": label} for label in compared_methods()}
         for years in (10, 30, 60):
             annual, storms = climate.draw(np.random.default_rng(years), RECORDS, years)
-            for label, options in COMPARED.items():
+            for label, options in compared_methods().items():
                 if options["method"] in ("gumbel", "gev", "quartile"):
                     fit = annual.wind.extremes(**options)
                 else:
@@ -170,7 +170,7 @@ def irish_methods():
     hourly = wg.read_stations([DATA / f"ireland/hourly/hly{station}.parquet" for station in (532, 518, 2375)])
     rows = {
         label: {"method": label}
-        for label in [*COMPARED, "ximis, by lulls", "ximis, by pressure", "storms a year by pressure"]
+        for label in [*compared_methods(), "ximis, by lulls", "ximis, by pressure", "storms a year by pressure"]
     }
     for station in ("532", "518", "2375"):
         site = hourly.sel(station=station)

@@ -97,7 +97,7 @@ def test_components_become_a_speed_and_leave_no_unadjusted_copy(no_compute):
         ({"start": 2010, "factor": 2}, "no values from 2010"),
         ({"start": 2002, "end": 2001, "exclude": True}, "no values"),
         ({"start": "01/02/2001", "factor": 2}, "not a year or a date"),
-        ({"factor": 0}, "above zero"),
+        ({"factor": 0}, "above 0"),
         ({"factor": {"mean": 2}}, "'speed' and 'gust'"),
         ({"factor": 2, "directions": (0, 90)}, "either"),
         ({"station": "8"}, "either"),

@@ -19,8 +19,8 @@ def gathered(study, network):
     def fit_and_gather(keys):
         loaded = load(study(f"[extremes]\n{keys}"), network)
         records = prepare(loaded, silent).records
-        fit = fit_records(loaded, records, silent)
-        return fit.sel(station="05", return_period=50), gather(loaded, records, fit)[0]
+        fitted = fit_records(loaded, records, silent)
+        return fitted.fit.sel(station="05", return_period=50), gather(fitted)[0]
 
     return fit_and_gather
 

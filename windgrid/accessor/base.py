@@ -2,6 +2,9 @@
 
 import xarray as xr
 
+from windgrid.conventions.identify import as_dataset
+from windgrid.conventions.provenance import with_recovered_attrs
+
 
 class Methods:
     """Holds the object that ``.wind`` was called on, and no other state."""
@@ -12,8 +15,4 @@ class Methods:
     @property
     def _dataset(self) -> xr.Dataset:
         """The object as a Dataset. A lone array counts as ``speed`` unless it is recognisably another."""
-        if isinstance(self._obj, xr.Dataset):
-            return self._obj
-        from windgrid.conventions.identify import as_dataset
-
-        return as_dataset(self._obj)
+        return with_recovered_attrs(self._obj if isinstance(self._obj, xr.Dataset) else as_dataset(self._obj))

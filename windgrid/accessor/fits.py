@@ -1,103 +1,38 @@
 """Methods that make fits or work on them."""
 
-from typing import Any
+from typing import Literal, Unpack
 
 import pandas as pd
 import xarray as xr
-from numpy.typing import ArrayLike
 
 from windgrid.accessor.base import Methods
+from windgrid.accessor.keywords import DiagnosticKind, DiagnosticOptions
+from windgrid.conventions.signatures import Degrees, Periods, public
+from windgrid.extremes.options import (
+    FitOptions,
+    MaximaTableOptions,
+    RecordOptions,
+    RegionOptions,
+    StormOptions,
+    StormTableOptions,
+)
 
 
 class FitMethods(Methods):
     """Methods that make fits or work on them. Dask input gives lazy output, unless a docstring says not."""
 
-    def extremes(
-        self,
-        return_period: ArrayLike = 50,
-        *,
-        variable: str | None = None,
-        method: str = "gumbel",
-        sectors: int | None = None,
-        pool: str | None = None,
-        confidence: float | None = 0.95,
-        **options: Any,
-    ) -> xr.Dataset:
+    @public
+    def extremes(self, return_period: Periods = 50, **options: Unpack[FitOptions]) -> xr.Dataset:
         """Fit the extreme winds of every site.
 
-        Works on records along ``time``, on annual maxima along ``year``, and on the result of `storms`.
+        Works on records along ``time``, on annual maxima along ``year``, and on the result of `storms`. An option
+        left as None takes its default. The manual's page on options says which methods take each.
 
         Parameters
         ----------
         return_period
             One or more periods in years. A T-year level has annual exceedance probability 1/T.
-        variable
-            ``"speed"``, ``"gust"`` or a variable's name. The default is a mean speed, else a gust.
-        method
-            On annual maxima: ``gumbel``, ``gev``, ``quartile``, ``logue``. On storms: ``mis``, ``imis``,
-            ``ximis``, ``storm_count``, ``pot``, ``storm_rate``. ``logue`` gives the hourly mean, or with
-            ``variable="gust"`` the gust.
-        sectors
-            Also fit this many sectors, the first centred on north.
-        pool
-            Take the ``"slope"``, ``"shape"`` or ``"storm_rate"`` from the median of the long records.
-        confidence
-            Of the intervals. None skips them.
-
-        Other Parameters
-        ----------------
-        estimator : str
-            ``gumbel``: ``lmoments`` (default), ``mle``, ``moments``, ``least_squares``, ``harris``.
-            ``gev``: ``lmoments`` (default), ``mle``. ``pot``: those two, and for a Pareto tail ``mean_excess``.
-        power : float
-            Fit speed to this power. The default is 2 for ``mis``, ``imis`` and ``ximis``, and otherwise 1.
-        plotting_position : str
-            For least squares and ``mis``: ``gringorten`` (default), ``gumbel`` or ``weibull``, ``jenkinson``,
-            ``blom``, ``cunnane``, ``hazen``.
-        units : str
-            The unit of a wind variable that has none.
-        year_start : int
-            The month in which a year starts: 1, or the first of the season.
-        season : str or list of int
-            Use only these months, such as ``"DJF"``.
-        min_coverage : float
-            The share of a year that must be observed for its maximum to count: 0.8.
-        min_years : float
-            The observed years that a site needs: 5.
-        separation, lull_speed, threshold, storms_per_year
-            As in `storms`.
-        tail : str
-            For ``pot``: ``"exponential"`` (default) or ``"pareto"``.
-        step : float
-            For ``storm_count``: m/s between thresholds, 0.5.
-        rate : float or str
-            For ``storm_rate``: storms a year, ``"counted"`` (default) or ``"pooled"``.
-        increment : float
-            For ``logue``: the 50-year gust less the 2-year gust in m/s, taken as exact. Computed by default.
-        mechanism : str or array
-            A label for each time or storm. Each mechanism is fitted alone and their risks are combined.
-        components : bool
-            Resolve every wind onto each sector's centre.
-        smooth_sectors : bool
-            Smooth the slope between neighbouring sectors, after Allsop.
-        regions : str, DataArray or mapping
-            Pool within these named regions.
-        radius : float
-            Pool within this many km.
-        long_record : float
-            The years that make a record long: 30. With fewer than three such, a pool uses all its records.
-        adjust_short : bool
-            Scale each short record by what the long ones did in its years.
-        trend : bool, Series or DataArray
-            Let the location move with time, or with a covariate labelled by year (``gumbel`` and ``gev``).
-        year : int
-            With ``trend``, the year that the levels are for: the last of the record.
-        interval : str
-            ``"simulation"`` (default) or ``"bootstrap"``, which resamples whole years.
-        resamples, seed : int
-            The number of resampled records (200, or 1000 for the bootstrap), and the seed of all draws (0).
-        shared_storms : bool
-            In a network, measure how the stations' errors are correlated, for `to_map` to use: True.
+        {options}
 
         Returns
         -------
@@ -114,75 +49,52 @@ class FitMethods(Methods):
         """
         from windgrid.extremes.fit_sites import extremes
 
-        return extremes(self._dataset, return_period, variable, method, sectors, pool, confidence, options)
+        return extremes(self._dataset, return_period, options).fit
 
-    def annual_maxima(
-        self,
-        variable: str | None = None,
-        *,
-        sectors: int | None = None,
-        year_start: int | None = None,
-        season: str | list[int] | None = None,
-        min_coverage: float = 0.8,
-        units: str | None = None,
-    ) -> xr.Dataset:
-        """Each year's maximum, with its ``direction`` and the year's ``coverage``. See `extremes` for the options.
+    @public
+    def annual_maxima(self, variable: str | None = None, **options: Unpack[MaximaTableOptions]) -> xr.Dataset:
+        """Each year's maximum, with its ``direction`` and the year's ``coverage``.
 
         A year is labelled by the calendar year in which it starts, and has NaN if it is thin. Records with
         both ``speed`` and ``gust`` give both, with ``gust_direction`` and ``gust_coverage``.
-        """
-        from windgrid.extremes.event_tables import annual_maxima
-
-        options = {"year_start": year_start, "season": season, "min_coverage": min_coverage, "units": units}
-        return annual_maxima(self._dataset, variable, sectors, options)
-
-    def storms(
-        self,
-        variable: str | None = None,
-        *,
-        separation: Any = "48h",
-        threshold: float | xr.DataArray | None = None,
-        storms_per_year: float | None = None,
-        lull_speed: float | None = None,
-        sectors: int | None = None,
-        season: str | list[int] | None = None,
-        units: str | None = None,
-    ) -> xr.Dataset:
-        """Each site's largest independent storms, in order of time.
 
         Parameters
         ----------
-        variable, season, units
+        variable
             As in `extremes`.
-        separation
-            A time: a storm is a peak with nothing higher within that time, and the earlier wins a tie.
-            ``"lulls"``: storms end where the 10-hour mean falls below ``lull_speed`` (5 m/s).
-            ``"pressure"``: storms end at highs of the 24-hour mean pressure.
-        threshold
-            Keep the peaks above this speed in m/s, which may differ by site. 0 keeps every storm.
-        storms_per_year
-            Without a threshold, keep this many per observed year: 4.
-        sectors
-            Also list each sector's own largest storms, as ``sector_peak`` and so on.
+        {options}
+        """
+        from windgrid.extremes.event_tables import annual_maxima
+
+        return annual_maxima(self._dataset, variable, options)
+
+    @public
+    def storms(self, variable: str | None = None, **options: Unpack[StormTableOptions]) -> xr.Dataset:
+        """Each site's largest independent storms, in order of time.
+
+        With a ``separation`` in time, a storm is a peak with nothing higher within that time, and the earlier wins a
+        tie. With ``"lulls"``, storms end where the 10-hour mean falls below ``lull_speed``; with ``"pressure"``, at
+        highs of the 24-hour mean pressure. ``sectors`` adds each sector's own storms, as ``sector_peak`` and so on.
+
+        Parameters
+        ----------
+        variable
+            As in `extremes`.
+        {options}
 
         Returns
         -------
         xarray.Dataset
             ``peak``, ``time`` and ``direction`` along ``storm``, padded with NaN; ``n_years`` observed,
-            ``n_storms`` of any strength, and the ``threshold``.
+            ``n_events`` listed, ``n_storms`` of any strength, and the ``threshold``.
         """
         from windgrid.extremes.event_tables import storms
 
-        options = {"separation": separation, "threshold": threshold, "storms_per_year": storms_per_year}
-        return storms(
-            self._dataset,
-            variable,
-            sectors,
-            options | {"lull_speed": lull_speed, "season": season, "units": units},
-        )
+        return storms(self._dataset, variable, options)
 
+    @public
     def sector_statistics(
-        self, sectors: int = 16, *, variable: str | None = None, **options: Any
+        self, sectors: int = 16, *, variable: str | None = None, **options: Unpack[StormOptions]
     ) -> xr.Dataset:
         """How storms spread over the sectors. The options are those of `storms`.
 
@@ -193,19 +105,19 @@ class FitMethods(Methods):
             ``coincident_correlation``, of the same storms' peaks in two sectors; and
             ``noncoincident_correlation``, of two sectors' largest peaks in order of time.
         """
-        from windgrid.extremes.event_tables import sector_statistics
+        from windgrid.directions.storm_spread import sector_statistics
 
-        return sector_statistics(self._dataset, variable, sectors, options)
+        return sector_statistics(self._dataset, {**options, "sectors": sectors, "variable": variable})
 
+    @public
     def weibull(
         self,
         sectors: int | None = None,
         *,
         variable: str | None = None,
-        estimator: str = "mle",
+        estimator: Literal["mle", "least_squares"] = "mle",
         cumulative: bool = False,
-        season: str | list[int] | None = None,
-        units: str | None = None,
+        **options: Unpack[RecordOptions],
     ) -> xr.Dataset:
         """The parent climate: Weibull ``scale`` and ``shape``, and the share of ``calms`` (below 1 m/s).
 
@@ -217,25 +129,23 @@ class FitMethods(Methods):
             ``"mle"``, or ``"least_squares"``, weighted, on bins of 1 m/s.
         cumulative
             Give the fit to the record up to the end of each ``year``, to show how it settles.
-        variable, season, units
+        variable
             As in `extremes`.
+        {options}
         """
         from windgrid.directions.weibull import weibull
 
-        return weibull(
-            self._dataset, variable, sectors, estimator, cumulative, {"season": season, "units": units}
-        )
+        return weibull(self._dataset, variable, sectors, estimator, cumulative, options)
 
-    def regional(self, variable: str | None = None, *, regions: Any = None, **options: Any) -> xr.Dataset:
+    @public
+    def regional(self, variable: str | None = None, **options: Unpack[RegionOptions]) -> xr.Dataset:
         """Check whether a network's annual maxima may be pooled. This computes lazy records.
 
         Parameters
         ----------
         variable
             As in `extremes`, or ``"blend"`` for Logue's blend of gusts and means.
-        regions, **options
-            As in `extremes`: ``year_start``, ``season``, ``min_coverage``, ``min_years``, ``long_record``,
-            ``seed``, ``units``.
+        {options}
 
         Returns
         -------
@@ -246,10 +156,11 @@ class FitMethods(Methods):
         """
         from windgrid.extremes.pooling.homogeneity import regional
 
-        return regional(self._dataset, variable, regions, options)
+        return regional(self._dataset, variable, options)
 
+    @public
     def diagnostics(
-        self, kind: str = "gumbel", *, station: str | None = None, **options: Any
+        self, kind: DiagnosticKind = "gumbel", **options: Unpack[DiagnosticOptions]
     ) -> pd.DataFrame:
         """A table that checks a method on one site's record. `plot` draws the same kinds.
 
@@ -266,21 +177,23 @@ class FitMethods(Methods):
         """
         from windgrid.extremes.diagnostics import diagnostics
 
-        return diagnostics(self._dataset, kind, station, options)
+        return diagnostics(self._dataset, kind, options.pop("station", None), options)
 
-    def return_levels(self, return_period: ArrayLike) -> xr.Dataset:
+    @public
+    def return_levels(self, return_period: Periods) -> xr.Dataset:
         """This fit at other return periods, with their intervals, without the records."""
-        from windgrid.extremes.result import return_levels
+        from windgrid.extremes.result.other_periods import return_levels
 
         return return_levels(self._dataset, return_period)
 
+    @public
     def direction_factors(
         self,
-        method: str = "cook",
+        method: Literal["ratio", "cook", "british", "melbourne", "vega", "australian", "equal_risk"] = "cook",
         *,
-        return_period: ArrayLike | None = None,
+        return_period: Periods | None = None,
         k: float | xr.DataArray | None = None,
-        storm_width: float | str | xr.DataArray | None = None,
+        storm_width: Degrees[float | Literal["measured"]] | None = None,
     ) -> xr.Dataset:
         """This fit by sector, with ``direction_factor`` added: a factor on the all-direction level.
 
@@ -305,6 +218,6 @@ class FitMethods(Methods):
 
     def change_from(self, earlier: xr.Dataset) -> xr.Dataset:
         """The ``change`` of level from a fit to an ``earlier`` period, with its error and interval."""
-        from windgrid.extremes.trend import change
+        from windgrid.extremes.change import change
 
         return change(self._dataset, earlier)

@@ -1,11 +1,17 @@
-"""Methods that write files and draw pictures."""
+"""Methods that write files, draw pictures and show the log."""
 
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Literal, Unpack
+
+import pandas as pd
 
 from windgrid.accessor.base import Methods
+from windgrid.accessor.keywords import Amount, PlotKind, PlotOptions
+from windgrid.conventions.errors import warn
+from windgrid.conventions.provenance import ORIGIN, LogEntry, read_log
+from windgrid.conventions.signatures import Degrees, Years, public
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -15,16 +21,45 @@ if TYPE_CHECKING:
 class OutputMethods(Methods):
     """Methods that write files and draw pictures."""
 
+    def log(self) -> pd.DataFrame:
+        """All that was left out, changed or assumed on the way to these records, this fit or this surface.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each entry: the ``step`` that made it; its ``action``; the ``station`` and ``variable``, empty
+            for all; ``what`` happened, in words; any stated ``reason``; and the ``count`` of values. The actions
+            are ``station_left_out``, ``values_left_out``, ``values_changed``, ``assumed``, ``note``, and
+            ``log_incomplete`` where picking a variable or joining networks has cost earlier entries.
+
+        Examples
+        --------
+        >>> import xarray as xr
+        >>> speed = xr.DataArray([10.0] * 4, {"time": pd.date_range("1965-12-30", periods=4)}, attrs={"units": "m/s"})
+        >>> speed.wind.adjust(start=1966, factor=0.9, reason="mast").wind.log()[["action", "reason", "count"]]
+                   action reason  count
+        0  values_changed   mast      2
+        """
+        ds = self._dataset
+        if not {"log", "windgrid_kind"} & set(ds.attrs) and not any(
+            ORIGIN in v.attrs for v in ds.variables.values()
+        ):
+            warn(
+                "This has no log. Either it has been through no step of windgrid, or its attributes were dropped."
+            )
+        return pd.DataFrame(read_log(ds), columns=list(LogEntry.__annotations__))
+
+    @public
     def export(
         self,
         path: str | os.PathLike,
         *,
         overwrite: bool = False,
-        return_period: float | None = None,
-        sector: float | None = None,
+        return_period: Years[float] | None = None,
+        sector: Degrees[float] | None = None,
         variable: str | None = None,
-        interval: float | None = None,
-        layer: str | None = None,
+        interval: Amount | None = None,
+        layer: Literal["isotachs", "bands", "stations"] | None = None,
         zones: "gpd.GeoDataFrame | None" = None,
         resume: bool = False,
         progress: Callable[[int, int], object] | None = None,
@@ -79,15 +114,9 @@ class OutputMethods(Methods):
             progress=progress,
         )
 
+    @public
     def plot(
-        self,
-        kind: str | None = None,
-        *,
-        return_period: float | None = None,
-        sector: float | None = None,
-        variable: str | None = None,
-        ax: "Axes | None" = None,
-        **options: Any,
+        self, kind: PlotKind | None = None, *, ax: "Axes | None" = None, **options: Unpack[PlotOptions]
     ) -> "Axes":
         """Draw a map, a diagnostic or a rose. Nothing is downloaded.
 
@@ -121,5 +150,5 @@ class OutputMethods(Methods):
         """
         from windgrid.plots.dispatch import plot
 
-        chosen = {"return_period": return_period, "sector": sector, "variable": variable}
-        return plot(self._dataset, kind, ax, **{k: v for k, v in chosen.items() if v is not None}, **options)
+        unset = [name for name in ("return_period", "sector", "variable") if options.get(name) is None]
+        return plot(self._dataset, kind, ax, **{name: v for name, v in options.items() if name not in unset})

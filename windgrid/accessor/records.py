@@ -1,27 +1,31 @@
 """Methods that check and correct records."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, Literal, Unpack
 
 import pandas as pd
 import xarray as xr
 
 from windgrid.accessor.base import Methods
+from windgrid.accessor.keywords import Moment, PerStation, Ramps, Roughness, StandardiseOptions, Terrain
+from windgrid.conventions.signatures import Degrees, Kilometres, Metres, Speed, Years, public
+from windgrid.conventions.units import Duration
 
 
 class RecordMethods(Methods):
     """Methods that check and correct records."""
 
+    @public
     def adjust(
         self,
         changes: Iterable[Mapping[str, Any]] | pd.DataFrame | None = None,
         *,
         station: str | Sequence[str] | None = None,
-        start: Any = None,
-        end: Any = None,
+        start: Moment | None = None,
+        end: Moment | None = None,
         factor: float | Mapping[str, float] | None = None,
         exclude: bool = False,
-        directions: Sequence[float] | None = None,
+        directions: Degrees[Sequence[float]] | None = None,
         reason: str = "",
     ) -> xr.Dataset:
         """Apply what is known of a station's history.
@@ -49,7 +53,7 @@ class RecordMethods(Methods):
         Returns
         -------
         xarray.Dataset
-            New records, with each change and its count in the attribute ``log``.
+            New records, with each change and its count in their `log`.
 
         Examples
         --------
@@ -64,12 +68,13 @@ class RecordMethods(Methods):
         action = {"factor": factor, "exclude": exclude, "directions": directions}
         return adjust(self._dataset, changes, period | action)
 
+    @public
     def standardise(
         self,
-        method: str | None = None,
+        method: Literal["gust_ratio", "wieringa", "vega", "log_law", "power_law"] | None = None,
         *,
-        averaging_time: str | Mapping[str, str] | None = None,
-        **options: Any,
+        averaging_time: Duration | Mapping[str, Duration] | None = None,
+        **options: Unpack[StandardiseOptions],
     ) -> xr.Dataset:
         """Correct records to a standard terrain, height or averaging time.
 
@@ -109,16 +114,17 @@ class RecordMethods(Methods):
 
         return standardise(self._dataset, method, averaging_time, options)
 
+    @public
     def roughness(
         self,
-        source: Any = None,
+        source: Roughness | None = None,
         *,
         sectors: int | None = None,
-        min_speed: float = 8.0,
+        min_speed: Speed[float] = 8.0,
         min_count: int = 20,
         peak_factor: float | None = None,
-        anemometer_height: Any = None,
-        terrain: str | float = "open",
+        anemometer_height: Metres[PerStation] | None = None,
+        terrain: Terrain = "open",
     ) -> xr.Dataset:
         """Estimate the roughness length around each station, by sector.
 
@@ -159,7 +165,12 @@ class RecordMethods(Methods):
             terrain=terrain,
         )
 
-    def to_site(self, gust_ratio: Any = None, *, category: Any = None) -> xr.Dataset:
+    def to_site(
+        self,
+        gust_ratio: PerStation | Sequence[float] | None = None,
+        *,
+        category: PerStation | Sequence[float] | None = None,
+    ) -> xr.Dataset:
         """Take levels over Logue's standard terrain to a level site of another roughness.
 
         Means are divided by R − 0.50, and gusts by 1.50 − 0.75/R (Logue 1989, section 9).
@@ -187,7 +198,8 @@ class RecordMethods(Methods):
 
         return to_site(self._dataset, gust_ratio, category)
 
-    def quality(self, *, radius: float = 200.0) -> pd.DataFrame:
+    @public
+    def quality(self, *, radius: Kilometres[float] = 200.0) -> pd.DataFrame:
         """Look for false values in one series or a network. Nothing is changed.
 
         Parameters
@@ -226,22 +238,23 @@ class RecordMethods(Methods):
         Returns
         -------
         xarray.Dataset
-            New records, with what was masked in the attribute ``log``.
+            New records, with what was masked in their `log`.
         """
         from windgrid.records.quality import clean
 
         return clean(self._dataset, findings, suspect)
 
+    @public
     def breaks(
         self,
         *,
         false_alarm: float = 0.05,
         min_change: float = 0.03,
-        reference: Any = None,
-        known: Mapping[str, Any] | None = None,
+        reference: Moment | None = None,
+        known: Ramps | None = None,
         controls: Sequence[str] | None = None,
-        window: float = 10,
-        radius: float = 300.0,
+        window: Years[float] = 10,
+        radius: Kilometres[float] = 300.0,
         seed: int = 0,
     ) -> pd.DataFrame:
         """Find steps and gradual changes in each station's gust ratio and in its ratio to its neighbours.

@@ -1,12 +1,16 @@
 """Methods that make surfaces or work on them."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Literal
 
+import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from windgrid.accessor.base import Methods
+from windgrid.accessor.keywords import Amount, Covariates, Crs, Interpolator, Polygons
+from windgrid.conventions.provenance import with_recovered_attrs
+from windgrid.conventions.signatures import Degrees, Density, Kilometres, Unit, Years, public
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -19,22 +23,25 @@ class SurfaceMethods(Methods):
     @property
     def _surface(self) -> xr.Dataset:
         """The object as a Dataset, in which a lone layer keeps its name."""
-        if isinstance(self._obj, xr.Dataset):
-            return self._obj
-        return self._obj.to_dataset(name=self._obj.name or "return_level")
+        from windgrid.maps.results import open_result
 
+        obj = self._obj
+        ds = obj if isinstance(obj, xr.Dataset) else obj.to_dataset(name=obj.name or "return_level")
+        return open_result(with_recovered_attrs(ds))
+
+    @public
     def to_map(
         self,
-        boundary: Any = None,
-        crs: Any = None,
-        resolution: float | None = None,
+        boundary: Polygons | Sequence[str] | None = None,
+        crs: Crs | None = None,
+        resolution: Amount | None = None,
         *,
-        method: str = "kriging",
+        method: Interpolator = "kriging",
         smoothing: float = 1.0,
-        covariates: Any = None,
-        far_km: float | None = None,
-        smoothing_km: float | None = None,
-        mask: Any = None,
+        covariates: Covariates | None = None,
+        far_km: Kilometres[float] | None = None,
+        smoothing_km: Kilometres[float] | None = None,
+        mask: xr.DataArray | np.ndarray | None = None,
     ) -> xr.Dataset:
         """Map a fit: interpolate between stations, or reproject and smooth a grid.
 
@@ -100,15 +107,16 @@ class SurfaceMethods(Methods):
             mask=mask,
         )
 
+    @public
     def cross_validate(
         self,
-        boundary: Any = None,
+        boundary: Polygons | Sequence[str] | None = None,
         *,
-        return_period: float | None = None,
-        method: str = "kriging",
+        return_period: Years[float] | None = None,
+        method: Interpolator = "kriging",
         smoothing: float = 1.0,
-        covariates: Any = None,
-        block_size: float | None = None,
+        covariates: Covariates | None = None,
+        block_size: Kilometres[float] | None = None,
     ) -> "pd.DataFrame":
         """Predict each station from the others.
 
@@ -141,13 +149,14 @@ class SurfaceMethods(Methods):
             block_size=block_size,
         )
 
+    @public
     def isotachs(
         self,
-        interval: float | None = None,
+        interval: Amount | None = None,
         *,
-        levels: Sequence[float] | None = None,
-        return_period: float | None = None,
-        sector: float | None = None,
+        levels: Sequence[float] | np.ndarray | xr.DataArray | None = None,
+        return_period: Years[float] | None = None,
+        sector: Degrees[float] | None = None,
         variable: str | None = None,
     ) -> "gpd.GeoDataFrame":
         """Lines of equal speed, clipped to the boundary.
@@ -175,13 +184,14 @@ class SurfaceMethods(Methods):
 
         return isotachs(select_layer(self._surface, return_period, sector, variable), interval, levels)
 
+    @public
     def bands(
         self,
-        interval: float | None = None,
+        interval: Amount | None = None,
         *,
-        levels: Sequence[float] | None = None,
-        return_period: float | None = None,
-        sector: float | None = None,
+        levels: Sequence[float] | np.ndarray | xr.DataArray | None = None,
+        return_period: Years[float] | None = None,
+        sector: Degrees[float] | None = None,
         variable: str | None = None,
     ) -> "gpd.GeoDataFrame":
         """The areas between isotachs, which tile the boundary. The arguments are those of `isotachs`.
@@ -197,15 +207,16 @@ class SurfaceMethods(Methods):
 
         return bands(select_layer(self._surface, return_period, sector, variable), interval, levels)
 
+    @public
     def zones(
         self,
-        polygons: Any = None,
+        polygons: Polygons | None = None,
         *,
-        statistic: str | float = "max",
-        step: float | None = None,
-        min_area: float | None = None,
-        return_period: float | None = None,
-        sector: float | None = None,
+        statistic: Literal["max", "mean"] | float = "max",
+        step: Amount | None = None,
+        min_area: Annotated[Amount | None, Unit("km2")] = None,
+        return_period: Years[float] | None = None,
+        sector: Degrees[float] | None = None,
         variable: str | None = None,
     ) -> "gpd.GeoDataFrame":
         """One design value per district, or, without ``polygons``, wind zones that follow the isotachs.
@@ -237,6 +248,30 @@ class SurfaceMethods(Methods):
         layer = select_layer(self._surface, return_period, sector, variable)
         return zones(layer, polygons, statistic, step, min_area)
 
+    def station_table(self) -> "pd.DataFrame":
+        """The stations behind this surface. A surface from a grid has none.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each station and return period: ``station``, ``name``, ``lon``, ``lat``, ``return_period``;
+            the station's own ``estimated`` level and its ``standard_error``; the level ``drawn`` there by the map;
+            and their ``difference``, drawn less estimated.
+
+        Examples
+        --------
+        >>> values = xr.Dataset(
+        ...     {"return_level": ("station", [30.0, 26.0, 29.0, 27.0])},
+        ...     {"lon": ("station", [-10, -6, -10, -6]), "lat": ("station", [54, 54, 52, 52]), "return_period": 50},
+        ... )
+        >>> values.wind.to_map(resolution=20_000).wind.station_table().estimated.tolist()
+        [30.0, 26.0, 29.0, 27.0]
+        """
+        from windgrid.maps.surface import check_surface, station_table
+
+        check_surface(surface := self._surface)
+        return station_table(surface)
+
     def upper_bound(self, confidence: float = 0.95) -> xr.Dataset:
         """The surface of levels that the truth stays below, at each place, with this confidence.
 
@@ -247,7 +282,8 @@ class SurfaceMethods(Methods):
 
         return upper_bound(self._surface, confidence)
 
-    def velocity_pressure(self, density: float = 1.25) -> xr.Dataset:
+    @public
+    def velocity_pressure(self, density: Density = 1.25) -> xr.Dataset:
         """The surface of velocity pressure, q = ρV²/2 in Pa, for air of ``density`` kg/m³.
 
         The pressure keeps the name ``return_level``. Standard errors and the station table are converted too.
@@ -256,7 +292,8 @@ class SurfaceMethods(Methods):
 
         return velocity_pressure(self._surface, density)
 
-    def at(self, lon: ArrayLike, lat: ArrayLike) -> xr.Dataset:
+    @public
+    def at(self, lon: Degrees[ArrayLike], lat: Degrees[ArrayLike]) -> xr.Dataset:
         """The surface's values at points, bilinear between cells.
 
         Parameters

@@ -13,8 +13,8 @@ from windgrid.conventions.errors import ExportError, OptionError, ReadError
 from windgrid.conventions.periods import nearest_fifty
 from windgrid.export.atomic import atomic, check_free
 from windgrid.export.formats import FORMATS
-from windgrid.export.layers import is_surface
 from windgrid.export.tables import inert
+from windgrid.maps.results import is_surface
 from windgrid.readers.grids.files import grid_paths
 from windgrid.study.inputs import Inputs
 from windgrid.study.loading import Study, checked
@@ -118,7 +118,7 @@ def fit(
     record_paths(study)
     _check_outputs([out] if out else [], FORMATS, overwrite, study.inputs.used)
     check_fit(study)
-    result = fit_records(study, prepare(study, progress).records, progress)
+    result = fit_records(study, prepare(study, progress).records, progress).fit
     with cluster.computing(workers, scheduler, progress):
         if out is not None and piecewise:
             result.wind.export(

@@ -3,6 +3,7 @@
 import os
 import shutil
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from windgrid.cli import cluster
@@ -55,11 +56,11 @@ def run(
     with capture_warnings(noted.append, pass_on=True):
         prepared = prepare(study, progress)
         _spare_inputs(study, out)
-        fit = fit_records(study, prepared.records, progress)
+        fitted = fit_records(study, prepared.records, progress)
         if "open_grid" in study:
             with cluster.computing(workers, scheduler, progress):
-                fit = cluster.checkpointed(study, fit, out, resume, progress)
-        results = map_fit(study, prepared, fit, progress)
+                fitted = replace(fitted, fit=cluster.checkpointed(study, fitted.fit, out, resume, progress))
+        results = map_fit(study, prepared, fitted, progress)
         with step("plot", progress):
             pictures = draw_all(study, results)
     with step("report", progress):

@@ -1,6 +1,5 @@
 """What the command line shows: progress bars, warnings, errors and tables."""
 
-import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,7 +14,7 @@ from rich.console import Console
 from rich.table import Table
 
 from windgrid.conventions.errors import WindgridError
-from windgrid.conventions.provenance import read_log
+from windgrid.conventions.provenance import read_log, stations_left_out
 from windgrid.conventions.status import describe
 from windgrid.study.progress import Progress, capture_warnings
 
@@ -24,6 +23,9 @@ if TYPE_CHECKING:
     from windgrid.study.results import Results
 
 MOST_ROWS = 40
+
+# Arguments that are True in Python and a bare flag here.
+SWITCHES = ("overwrite", "resume")
 
 
 def _console(stderr: bool = False) -> Console:
@@ -39,16 +41,18 @@ def say(text: str) -> None:
     _console().print(text)
 
 
-def _spellings(message: str, flags: Collection[str]) -> list[str]:
-    """How the command line gives each argument that the library's message names."""
+def _in_command_terms(error: WindgridError, flags: Collection[str]) -> list[str]:
+    """An error's message, and how the command line gives each argument that it asks for."""
     from windgrid.study.loading import keys_of
 
-    table = found[1] if (found := re.match(r"\[(\w+)\]", message)) else None
-    return [
-        f"{name}= is " + (f"--{name.replace('_', '-')}" if name in flags else f"--set {table}.{name}=VALUE")
-        for name in dict.fromkeys(re.findall(r"(?<![\w.])(\w+)=", message))
-        if table and name in keys_of(table)
-    ]
+    message, spellings = str(error), []
+    for name in error.arguments:
+        if name in SWITCHES:
+            message = message.replace(f"{name}=True", f"--{name}")
+        elif flags and error.table and name in keys_of(error.table):
+            flag = f"--{name.replace('_', '-')}" if name in flags else f"--set {error.table}.{name}=VALUE"
+            spellings.append(f"{name}= is {flag}")
+    return [message, *[f"On the command line, {', and '.join(spellings)}."] * bool(spellings)]
 
 
 @contextmanager
@@ -84,10 +88,12 @@ def working(flags: Collection[str] = ()) -> Iterator[Progress]:
         with display, capture_warnings(lambda message: once(f"Warning: {message}", "yellow"), pass_on=False):
             yield progress
     except (WindgridError, OSError, MemoryError) as error:
-        message = re.sub(r"\b(overwrite|resume)=True", r"--\1", str(error) or "Out of memory.")
-        console.print(f"Error: {message}", style="red")
-        if flags and (spellings := _spellings(message, flags)):
-            console.print(f"On the command line, {', and '.join(spellings)}.")
+        lines = (
+            _in_command_terms(error, flags)
+            if isinstance(error, WindgridError)
+            else [str(error) or "Out of memory."]
+        )
+        console.print("Error: " + "\n".join(lines), style="red")
         raise typer.Exit(1) from None
     except KeyboardInterrupt:
         console.print("Interrupted. No file is left half-written under its final name.")
@@ -126,9 +132,8 @@ def show_run(results: "Results", written: list[str], out: Path) -> None:
     if (checked := results.validation) is not None:
         error = np.sqrt(((checked["predicted"] - checked["estimated"]) ** 2).mean())
         say(f"{len(checked)} stations; cross-validation error {error:.2f} m/s RMS.")
-    log = read_log(surface)
-    if dropped := [entry["station"] for entry in log if entry["what"].startswith("left out: ")]:
-        say(f"Stations left out: {', '.join(dict.fromkeys(dropped))}.")
+    if dropped := stations_left_out(surface):
+        say(f"Stations left out: {', '.join(dropped)}.")
     if (findings := results.prepared.findings) is not None:
         masked = findings[findings["masked"]].drop_duplicates(["station", "time", "variable"])
         say(f"Values masked as false: {len(masked)}.")
@@ -169,8 +174,8 @@ def show_findings(prepared: "Prepared", findings: pd.DataFrame) -> None:
     notes = [entry for entry in read_log(prepared.records) if entry["step"] != "clean"]
     if notes:
         say(f"Noted in reading ({len(notes)}):")
-        columns = ("station", "variable", "what", "count")
-        _table(columns, ([entry[name] for name in columns] for entry in notes[:MOST_ROWS]), range(3))
+        columns = ["station", "variable", "what", "count"]
+        _table(columns, pd.DataFrame(notes[:MOST_ROWS])[columns].itertuples(index=False), range(3))
     say(f"Stations: {prepared.records.sizes['station']}. Findings: {len(findings)}.")
     if findings.empty:
         return

@@ -90,7 +90,7 @@ def _combined(first: xr.Dataset, later: xr.Dataset) -> xr.Dataset:
 
 def _noted(ds: xr.Dataset, what: str, rows: np.ndarray) -> xr.Dataset:
     warn(f"{rows.sum()} {what}.")
-    return with_log(ds, [log_entry("read", what, count=rows.sum())])
+    return with_log(ds, [log_entry("read", "values_left_out", what, count=rows.sum())])
 
 
 def _decoded(ds: xr.Dataset) -> xr.Dataset:

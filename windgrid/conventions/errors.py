@@ -1,13 +1,35 @@
 """Named errors. Every message states the cause and what to do next."""
 
+import math
 import sys
 import warnings
 from collections.abc import Collection
+from numbers import Real
 from pathlib import Path
+from typing import Any
 
 
 class WindgridError(ValueError):
-    """Base of every error that windgrid raises on purpose."""
+    """Base of every error that windgrid raises on purpose.
+
+    Attributes
+    ----------
+    arguments : tuple of str
+        The names of the arguments that the message asks to be given or changed.
+    table : str or None
+        In a study, the table whose call failed.
+    """
+
+    table: str | None = None
+
+    def __init__(self, *message: object, asks: str | Collection[str] = ()) -> None:
+        super().__init__(*message)
+        self._asks = (asks,) if isinstance(asks, str) else tuple(asks)
+
+    @property
+    def arguments(self) -> tuple[str, ...]:
+        # An error that only adds a file's name to another asks for what that one did.
+        return self._asks or getattr(self.__cause__, "arguments", ())
 
 
 class OptionError(WindgridError):
@@ -62,4 +84,25 @@ def warn(message: str) -> None:
 def check_choice(name: str, value: object, choices: Collection[object]) -> None:
     """Raise unless ``value`` is one of ``choices``."""
     if value not in list(choices):
-        raise OptionError(f"{name}={value!r} is not known. Choose from: {', '.join(map(str, choices))}.")
+        raise OptionError(
+            f"{name}={value!r} is not known. Choose from: {', '.join(map(str, choices))}.", asks=name
+        )
+
+
+def check_known(call: str, given: Collection[str], known: Collection[str]) -> None:
+    """Raise unless ``call`` takes every keyword that was ``given``."""
+    for name in given:
+        if name not in known:
+            raise OptionError(
+                f"{call} does not take {name}=. It takes: {', '.join(sorted(known))}.", asks=name
+            )
+
+
+def positive(name: str, value: Any, zero: bool = False) -> float:
+    """``value`` if it is a finite number above zero, or zero itself where that is allowed."""
+    number = isinstance(value, Real) and not isinstance(value, bool)
+    if not (number and math.isfinite(value) and (value > 0 or (zero and value == 0))):
+        raise OptionError(
+            f"{name}={value!r} must be a number {'of 0 or more' if zero else 'above 0'}.", asks=name
+        )
+    return float(value)

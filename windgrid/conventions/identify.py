@@ -10,11 +10,12 @@ import xarray as xr
 
 from windgrid.conventions.axes import tidy
 from windgrid.conventions.compass import direction_of
-from windgrid.conventions.errors import RecordError, UnitError
+from windgrid.conventions.errors import RecordError, UnitError, warn
 from windgrid.conventions.lazy import lazily
 from windgrid.conventions.names import height_of, quantity_of, role, time_method
+from windgrid.conventions.provenance import lost_companions
 from windgrid.conventions.rotation import rotation_of
-from windgrid.conventions.units import pressure_factor, speed_factor
+from windgrid.conventions.units import SPEED_UNITS, pressure_factor, speed_factor, unit_factor
 
 __all__ = ["Wind", "as_dataset", "degrees_from", "identify", "tidy"]
 
@@ -75,6 +76,11 @@ def identify(ds: xr.Dataset, variable: str | None = None, units: str | None = No
         fields["direction"] = direction
     if f"{name}_observed" in ds:
         fields["observed"] = ds[f"{name}_observed"]
+    elif f"{name}_observed" in lost_companions(ds, name):
+        warn(
+            f"{name!r} has lost '{name}_observed', which says when the station was watched without a value. That "
+            "time now counts as unobserved, which can drop years and raise storm rates. Keep both variables."
+        )
     if roles[name] == "gust":
         for mean in _companions(ds, roles, name, "speed")[:1]:
             if units or "units" in ds[mean].attrs:
@@ -92,13 +98,18 @@ def _choose(ds: xr.Dataset, roles: Roles, variable: str | None) -> str:
     """The name of a speed, a gust or an eastward component."""
     if variable is not None and variable in roles:
         if roles[variable] in ("direction", "pressure", "surface_pressure"):
-            raise RecordError(f"{variable!r} is not a wind speed. Name a speed or a gust with variable=.")
+            raise RecordError(
+                f"{variable!r} is not a wind speed. Name a speed or a gust with variable=.", asks="variable"
+            )
         return _partner(ds, roles, variable) if roles[variable] == "v" else variable
     wanted = {None: ("speed", "u", "v", "gust"), "speed": ("speed", "u", "v"), "gust": ("gust",)}
     names = [name for name in roles if roles[name] in wanted.get(variable, ())]
     if not names:
         what = repr(variable) if variable else "wind"
-        raise RecordError(f"No {what} was found among the variables {list(roles)}. Name one with variable=.")
+        raise RecordError(
+            f"No {what} was found among the variables {list(roles)}. Name one with variable=.",
+            asks="variable",
+        )
 
     def preference(name: str) -> tuple:
         height = height_of(ds[name])
@@ -203,9 +214,17 @@ def _pressure(ds: xr.Dataset, roles: Roles, wind: xr.DataArray) -> tuple[xr.Data
 
 
 def _factor(array: xr.DataArray, units: str | None) -> float:
-    if not (units := units or array.attrs.get("units")):
-        raise UnitError(f"{array.name!r} has no unit. Pass units='m/s' (or 'kt', 'km/h', 'mph').")
-    return speed_factor(units)
+    stated = array.attrs.get("units")
+    if not (chosen := units or stated):
+        raise UnitError(
+            f"{array.name!r} has no unit. Pass units='m/s' (or 'kt', 'km/h', 'mph').", asks="units"
+        )
+    factor = speed_factor(chosen)
+    if not np.isclose(unit_factor(stated, SPEED_UNITS) or factor, factor):
+        warn(
+            f"{array.name!r} says that it is in {stated}, but is read in {units}. Leave out units= if it is right."
+        )
+    return factor
 
 
 def _in_unit(array: xr.DataArray, factor: float, units: str | None) -> xr.DataArray:

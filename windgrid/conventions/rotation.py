@@ -1,13 +1,19 @@
 """Grids whose axes do not run east and north: where their cells lie, and how their winds are turned."""
 
+import warnings
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from windgrid.conventions.errors import RecordError, warn
+from windgrid.conventions.errors import RecordError, WindgridWarning, warn
 from windgrid.conventions.sphere import find_lon_lat
 
+# The coordinate that holds the true bearing of grid north at each cell.
+GRID_NORTH = "grid_north"
+
+_UNTURNED_GRIB = ("regular_ll", "regular_gg", "reduced_ll", "reduced_gg", "mercator")
 _X_AXES = ("x", "rlon", "west_east", "projection_x_coordinate", "grid_longitude")
 _Y_AXES = ("y", "rlat", "south_north", "projection_y_coordinate", "grid_latitude")
 
@@ -31,12 +37,21 @@ def with_lon_lat(ds: xr.Dataset) -> xr.Dataset:
     )
 
 
+def with_grid_north(ds: xr.Dataset, u: xr.DataArray) -> xr.Dataset:
+    """``ds`` with the turn of its grid as a coordinate, since a cell picked later has no neighbours to show it."""
+    # Only a call that uses the wind has reason to complain.
+    with warnings.catch_warnings(action="ignore", category=WindgridWarning), suppress(RecordError):
+        if (angle := rotation_of(ds, u)) is not None:
+            return ds.assign_coords({GRID_NORTH: angle.assign_attrs(long_name="true bearing of grid north")})
+    return ds
+
+
 def rotation_of(ds: xr.Dataset, u: xr.DataArray) -> xr.DataArray | None:
     """The true bearing of grid north in degrees, if the component ``u`` follows a grid that is turned."""
     relative = _follows_grid(ds, u)
     if relative is False:
         return None
-    angle = _grid_north(ds)
+    angle = _loaded(ds[GRID_NORTH])[0] if GRID_NORTH in ds.coords else _grid_north(ds, u, relative)
     if angle is None:
         return None
     if relative is None and float(abs(angle).max()) > 1:
@@ -59,7 +74,7 @@ def _follows_grid(ds: xr.Dataset, u: xr.DataArray) -> bool | None:
     return True if "MAP_PROJ" in ds.attrs or "COSALPHA" in ds.variables or "XLAT" in ds.variables else None
 
 
-def _grid_north(ds: xr.Dataset) -> xr.DataArray | None:
+def _grid_north(ds: xr.Dataset, u: xr.DataArray, relative: bool | None) -> xr.DataArray | None:
     if "COSALPHA" in ds.variables and "SINALPHA" in ds.variables:
         # WRF turns its winds by u cos α − v sin α and v cos α + u sin α, which is anticlockwise.
         return xr.apply_ufunc(lambda s, c: -np.degrees(np.arctan2(s, c)), *_loaded(ds.SINALPHA, ds.COSALPHA))
@@ -68,8 +83,14 @@ def _grid_north(ds: xr.Dataset) -> xr.DataArray | None:
     if not places or attrs.get("grid_mapping_name") == "latitude_longitude":
         return None
     if not mapping and places[0].ndim < 2:
+        picked = len({*places[0].dims, *places[1].dims}) < 2 and "MAP_PROJ" not in ds.attrs
         if ds.attrs.get("MAP_PROJ", 3) != 3:  # Mercator's axes do run east and north
             warn("The winds follow a WRF grid but SINALPHA and COSALPHA are absent: directions are not true.")
+        elif relative and picked and u.attrs.get("GRIB_gridType") not in _UNTURNED_GRIB:
+            warn(
+                f"{u.name!r} follows a grid, but these cells were picked from it and do not show how it is "
+                "turned, so directions may not be true. Open the files with open_grid(), and pick afterwards."
+            )
         return None
     lon, lat = (place.astype(float) for place in xr.broadcast(*_loaded(*places)))
     if attrs.get("grid_mapping_name") == "rotated_latitude_longitude":

@@ -1,7 +1,9 @@
-"""Units of speed and pressure, and spans of time."""
+"""Units of speed, pressure and the other quantities that arguments hold; and spans of time."""
 
 import datetime
 import re
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,25 +19,47 @@ IMPOSSIBLE_SPEED = 120.0
 
 Duration = str | datetime.timedelta | np.timedelta64
 
-_SPEEDS = {
-    1.0: "m/s ms-1 m/sec msec-1 mps meter/second meter/s metersecond-1",
-    KNOT: "kt kts kn knot knots",
-    1 / 3.6: "km/h km/hr kmh-1 kmhr-1 kmh kph kmph kilometer/hour",
-    0.44704: "mph mi/h mi/hr mih-1 mile/hour",
-    0.3048: "ft/s fts-1 feet/second",
-    0.01: "cm/s cms-1",
+# For each unit that windgrid works in: the size of the others in it, and their spellings without spaces or plurals.
+_SPELLINGS = {
+    SPEED_UNITS: {
+        1.0: "m/s ms-1 m/sec msec-1 mps meter/second meter/s metersecond-1",
+        KNOT: "kt kts kn knot knots",
+        1 / 3.6: "km/h km/hr kmh-1 kmhr-1 kmh kph kmph kilometer/hour",
+        0.44704: "mph mi/h mi/hr mih-1 mile/hour",
+        0.3048: "ft/s fts-1 feet/second",
+        0.01: "cm/s cms-1",
+    },
+    "Pa": {100.0: "hpa mb mbar millibar", 1.0: "pa n/m2 nm-2 pascal", 1000.0: "kpa kn/m2 knm-2"},
+    "m": {1.0: "m meter", 1000.0: "km kilometer", 0.01: "cm", 0.001: "mm", 0.3048: "ft foot feet"},
+    "km2": {1.0: "km2 kilometer2", 1e-6: "m2 meter2", 0.01: "ha hectare"},
+    "degree": {1.0: "degree °", 180 / np.pi: "rad radian radians"},
+    "year": {1.0: "year years yr y a", 1 / 12: "month months", 1 / 365.25: "d day days"},
+    "kg m-3": {1.0: "kg/m3 kgm-3 kilogram/meter3", 1000.0: "g/cm3 gcm-3", 16.018463: "lb/ft3 lbft-3"},
 }
-_SPEED_FACTORS = {name: factor for factor, names in _SPEEDS.items() for name in names.split()}
-_PRESSURE_FACTORS = {"hpa": 1.0, "mb": 1.0, "mbar": 1.0, "millibar": 1.0, "pa": 0.01, "kpa": 10.0}
+_FACTORS = {
+    unit: {name: factor for factor, names in spellings.items() for name in names.split()}
+    for unit, spellings in _SPELLINGS.items()
+}
+_FACTORS["km"] = {name: factor / 1000 for name, factor in _FACTORS["m"].items()}
+_FACTORS["hPa"] = {name: factor / 100 for name, factor in _FACTORS["Pa"].items()}
 
 
-def _factor(units: str, known: dict[str, float], examples: str) -> float:
+def unit_factor(units: object, target: str) -> float | None:
+    """The factor that turns a value in ``units`` into ``target``; None if they are unknown or of another kind."""
     multiple, name = re.findall(r"(\d*[.,]?\d*)(.*)", str(units).strip().lower(), re.DOTALL)[0]
-    name = re.sub(r"[\s*^.·_{}]", "", name.replace("⁻¹", "-1").replace("−", "-")).replace("per", "/")
+    name = name.translate(str.maketrans("⁻−¹²³", "--123"))
+    name = re.sub(r"[\s*^.·_{}]", "", name).replace("per", "/")
     name = re.sub(r"(meter|mile)s", r"\1", name.replace("metre", "meter").replace("metersec", "meterssec"))
-    if name not in known or multiple in (".", ","):
-        raise UnitError(f"The unit {units!r} is not known. Give units= as one of {examples}.")
-    return float(multiple.replace(",", ".") or 1) * known[name]
+    name = re.sub(r"^deg(ree)?s?(e|n|t|east|north|true)?$", "degree", name)
+    if name not in _FACTORS.get(target, ()) or multiple in (".", ","):
+        return 1.0 if units == target else None
+    return float(multiple.replace(",", ".") or 1) * _FACTORS[target][name]
+
+
+def _known_factor(units: str, target: str, examples: str) -> float:
+    if (factor := unit_factor(units, target)) is None:
+        raise UnitError(f"The unit {units!r} is not known. Give units= as one of {examples}.", asks="units")
+    return factor
 
 
 def speed_factor(units: str) -> float:
@@ -44,12 +68,44 @@ def speed_factor(units: str) -> float:
     >>> speed_factor("0.1 m s**-1"), round(speed_factor("kt"), 4)
     (0.1, 0.5144)
     """
-    return _factor(units, _SPEED_FACTORS, "m/s, 0.1 m/s, kt, km/h, mph")
+    return _known_factor(units, SPEED_UNITS, "m/s, 0.1 m/s, kt, km/h, mph")
 
 
 def pressure_factor(units: str) -> float:
     """The factor that turns a pressure in ``units`` into hPa."""
-    return _factor(units, _PRESSURE_FACTORS, "hPa, 0.1 hPa, Pa, kPa")
+    return _known_factor(units, "hPa", "hPa, 0.1 hPa, Pa, kPa")
+
+
+def stated_units(value: Any) -> str | None:
+    """The unit of a DataArray or Series, from its ``attrs``, or of a pint quantity."""
+    if isinstance(value, xr.DataArray | pd.Series):
+        return value.attrs.get("units")
+    return str(value.units) if hasattr(value, "magnitude") else None
+
+
+def in_units(value: Any, target: str, name: str) -> Any:
+    """The argument ``name`` in the unit ``target``. What states no unit is taken to be in it already.
+
+    Lists and mappings are converted item by item, and an array of no dimensions becomes a number.
+
+    >>> in_units({"518": xr.DataArray(40.0, attrs={"units": "ft"})}, "m", "anemometer_height")
+    {'518': 12.192}
+    """
+    if isinstance(value, Mapping) and not isinstance(value, xr.Dataset):
+        return {key: in_units(each, target, name) for key, each in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(in_units(each, target, name) for each in value)
+    labelled = isinstance(value, xr.DataArray | pd.Series)
+    if units := stated_units(value):
+        if (factor := unit_factor(units, target)) is None:
+            raise UnitError(
+                f"{name}= states the unit {units!r}. Give it in {target}, or a like unit.", asks=name
+            )
+        value = value if labelled else value.magnitude
+        value = value if factor == 1 else value * factor
+        if labelled and factor != 1:
+            value.attrs = {"units": target}
+    return value.values.item() if isinstance(value, xr.DataArray) and value.ndim == 0 else value
 
 
 def seconds(duration: Duration, name: str = "duration") -> float:
@@ -62,7 +118,9 @@ def seconds(duration: Duration, name: str = "duration") -> float:
     except ValueError:
         length = np.nan
     if not length > 0:
-        raise OptionError(f"{name}={duration!r} is not a span of time. Write it like '3s', '10min' or '48h'.")
+        raise OptionError(
+            f"{name}={duration!r} is not a span of time. Write it like '3s', '10min' or '48h'.", asks=name
+        )
     return length
 
 

@@ -8,11 +8,9 @@ import xarray as xr
 
 from windgrid.conventions.errors import OptionError, RecordError, check_choice
 from windgrid.conventions.provenance import stamp
-from windgrid.extremes.estimate import PARAMETERS
-from windgrid.extremes.levels import powered_level, to_speed
-from windgrid.extremes.result import return_levels, sector_count, settings_of
-from windgrid.extremes.settings import Settings
-from windgrid.stats.distributions import reduced_variate
+from windgrid.extremes.result.other_periods import at_periods, sector_count, sector_levels
+from windgrid.extremes.result.reading import open_parameters
+from windgrid.stats.distributions import check_periods, reduced_variate
 
 METHODS = ("ratio", "cook", "british", "melbourne", "vega", "australian", "equal_risk")
 
@@ -22,57 +20,38 @@ STORM_WIDTHS = {"melbourne": 90.0, "vega": 67.5, "australian": 67.5}
 AUSTRALIAN_STEP, AUSTRALIAN_FLOOR = 0.05, 0.80
 
 
-def sector_levels(fit: xr.Dataset, y: xr.DataArray) -> xr.DataArray:
-    """Each sector's level at reduced variates that may differ from site to site."""
-    shape = fit.get("sector_shape", xr.zeros_like(fit["sector_loc"]))
-    return xr.apply_ufunc(
-        _level,
-        fit["sector_loc"],
-        fit["sector_scale"],
-        shape,
-        y,
-        kwargs={"settings": settings_of(fit)},
-        dask="parallelized",
-        output_dtypes=[float],
-        keep_attrs=False,
-    )
-
-
-def _level(*arrays: np.ndarray, settings: Settings) -> np.ndarray:
-    *parameters, y = np.broadcast_arrays(*arrays)
-    return to_speed(
-        powered_level(dict(zip(PARAMETERS, parameters, strict=True)), settings, y[..., None]), settings
-    )[..., 0]
-
-
 def direction_factors(
     fit: xr.Dataset, method: str, return_period: Any, k: Any, storm_width: Any
 ) -> xr.Dataset:
     """The fit with ``direction_factor`` added. The accessor's docstring defines each method."""
     check_choice("method", method, METHODS)
     if k is not None and method != "cook":
-        raise OptionError("k= belongs to method='cook'. Leave it out.")
+        raise OptionError("k= belongs to method='cook'. Leave it out.", asks=("k", "method"))
     if storm_width is not None and method not in STORM_WIDTHS:
-        raise OptionError(f"storm_width= belongs to the methods {', '.join(STORM_WIDTHS)}. Leave it out.")
-    count = sector_count(fit)
+        raise OptionError(
+            f"storm_width= belongs to the methods {', '.join(STORM_WIDTHS)}. Leave it out.",
+            asks="storm_width",
+        )
+    opened = open_parameters(fit)
+    fit, count = opened.ds, sector_count(opened)
     if fit.sizes["sector"] != count or not np.allclose(np.diff(np.sort(fit["sector"].values)), 360 / count):
         raise RecordError("Direction factors need all the sectors. Select among them afterwards.")
-    if return_period is not None or "return_level" not in fit:
-        fit = return_levels(fit, 50 if return_period is None else return_period)
+    if return_period is not None or not {"return_level", "return_period"} <= set(fit.variables):
+        fit = at_periods(opened, check_periods(50 if return_period is None else return_period))
     period = fit["return_period"]
     y = period.copy(data=reduced_variate(period))
     if method == "british":
-        at_period = sector_levels(fit, y)
+        at_period = sector_levels(opened, y)
         factor = at_period / at_period.max("sector")
     elif method == "equal_risk":
         # (1 − 1/T)^(1/n) for each sector is a shift of ln n in the reduced variate.
-        factor = sector_levels(fit, y + np.log(count)) / fit["return_level"]
+        factor = sector_levels(opened, y + np.log(count)) / fit["return_level"]
     elif method in STORM_WIDTHS:
         width = _storm_width(fit, STORM_WIDTHS[method] if storm_width is None else storm_width)
         longer = period * np.maximum(width * count / 360, 1)
-        factor = sector_levels(fit, -np.log(-np.log1p(-1 / longer))) / fit["return_level"]
+        factor = sector_levels(opened, -np.log(-np.log1p(-1 / longer))) / fit["return_level"]
     else:
-        factor = sector_levels(fit, y) / fit["return_level"] * (_k(fit, k) if method == "cook" else 1)
+        factor = sector_levels(opened, y) / fit["return_level"] * (_k(fit, k) if method == "cook" else 1)
     if method == "australian":
         factor = ((factor / AUSTRALIAN_STEP).round() * AUSTRALIAN_STEP).clip(AUSTRALIAN_FLOOR).round(2)
     factor = factor.transpose("return_period", "sector", ..., missing_dims="ignore")
@@ -87,9 +66,11 @@ def direction_factors(
 
 def _k(fit: xr.Dataset, k: Any) -> Any:
     if k is None and "cook_k" not in fit:
-        raise OptionError("This fit does not come from records, so Cook's k is unknown. Give it with k=.")
+        raise OptionError(
+            "This fit does not come from records, so Cook's k is unknown. Give it with k=.", asks="k"
+        )
     if k is not None and not isinstance(k, xr.DataArray) and not (isinstance(k, Real) and float(k) > 0):
-        raise OptionError(f"k={k!r} must be a number above 0.")
+        raise OptionError(f"k={k!r} must be a number above 0.", asks="k")
     return fit["cook_k"] if k is None else k
 
 
@@ -98,9 +79,12 @@ def _storm_width(fit: xr.Dataset, width: Any) -> Any:
         if "storm_width" not in fit:
             raise OptionError(
                 "Only a fit to storms has measured their width. Use a storm method, or pass "
-                "storm_width=records.wind.sector_statistics(sectors).storm_width."
+                "storm_width=records.wind.sector_statistics(sectors).storm_width.",
+                asks="storm_width",
             )
         return fit["storm_width"]
     if not isinstance(width, xr.DataArray) and not (isinstance(width, Real) and 0 < float(width) <= 360):
-        raise OptionError(f"storm_width={width!r} must be 'measured', or degrees from 0 to 360.")
+        raise OptionError(
+            f"storm_width={width!r} must be 'measured', or degrees from 0 to 360.", asks="storm_width"
+        )
     return width

@@ -1,5 +1,6 @@
 """``weibull()``: the climate of all winds, overall and by sector."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -7,17 +8,19 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from windgrid.conventions.errors import OptionError, check_choice, warn
+from windgrid.conventions.errors import OptionError, check_choice, check_known, warn
+from windgrid.conventions.identify import identify
 from windgrid.conventions.provenance import stamp
 from windgrid.conventions.status import Status
 from windgrid.engine.blocks import Arrays, Labelled, pad
-from windgrid.engine.rows import Channels
+from windgrid.engine.rows import Channels, source_of
 from windgrid.engine.tree import reduce_time
 from windgrid.events.coverage import Coverage
-from windgrid.events.histogram import BIN_WIDTH, Histogram
-from windgrid.extremes.collect.records import open_source
-from windgrid.extremes.fit_sites import prepare
-from windgrid.extremes.variables import describe
+from windgrid.events.histogram import BIN_WIDTH, Bins, HistogramReducer
+from windgrid.extremes.collect.collected import Collected
+from windgrid.extremes.options import RecordOptions
+from windgrid.extremes.request import make_request
+from windgrid.extremes.result.variables import describe
 from windgrid.stats import weibull as estimators
 
 FEWEST_VALUES = 30
@@ -36,25 +39,17 @@ _NAMES = {
 
 
 def histogram(
-    ds: xr.Dataset, variable: str | None, sectors: int | None, by_year: bool, options: dict[str, Any]
-) -> tuple[xr.Dataset, Any, Any, NDArray]:
-    """Tidy records, their wind, its binned counts and its years."""
-    ds, settings = prepare(ds, "gumbel", sectors, None, None, options)
-    wind, source = open_source(ds, variable, settings, {"direction"} if sectors else set(), for_design=False)
-    direction = source.fields.get("direction")
-    if (
-        sectors
-        and 36 % sectors
-        and direction is not None
-        and direction.chunks is None
-        and not (direction % 10 > 0).any()
-    ):
-        warn(
-            f"The directions are in steps of 10°, which fall unevenly into {sectors} sectors and distort their "
-            "frequencies. Use 12, 18 or 36 sectors."
-        )
-    reducer = Histogram(Coverage(source.years, source.step), Channels(sectors or 0), wind.factor, by_year)
-    return ds, wind, reduce_time(source, reducer), source.years.labels
+    ds: xr.Dataset, variable: str | None, sectors: int | None, by_year: bool, options: Mapping[str, Any]
+) -> tuple[xr.Dataset, Collected]:
+    """Tidy records, and blocks of their `Bins`."""
+    request = make_request(ds, {**options, "sectors": sectors})
+    settings = request.settings
+    wind = identify(request.ds, variable, settings.units)
+    source = source_of(wind, {"direction"} if sectors else set(), settings.year_start, settings.season)
+    reducer = HistogramReducer(
+        Coverage(source.years, source.step), Channels(sectors or 0), wind.factor, by_year
+    )
+    return request.ds, Collected(reduce_time(source, reducer), wind.attrs, source.years.labels)
 
 
 def weibull(
@@ -63,42 +58,41 @@ def weibull(
     sectors: int | None,
     estimator: str,
     cumulative: bool,
-    options: dict[str, Any],
+    options: Mapping[str, Any],
 ) -> xr.Dataset:
     """The Weibull parameters and frequencies of every site."""
+    check_known("weibull()", options, RecordOptions.__annotations__)
     check_choice("estimator", estimator, ("mle", "least_squares"))
     if not isinstance(cumulative, bool):
-        raise OptionError(f"cumulative={cumulative!r} must be True or False.")
-    ds, wind, blocks, years = histogram(ds, variable, sectors, cumulative, options)
-    if "max" in wind.attrs.get("cell_methods", ""):
+        raise OptionError(f"cumulative={cumulative!r} must be True or False.", asks="cumulative")
+    ds, binned = histogram(ds, variable, sectors, cumulative, options)
+    if "max" in binned.attrs.get("cell_methods", ""):
         warn(
             "Each value is the largest of its time step, so this is the climate of those maxima, not of all winds."
         )
-    result = describe(blocks.map(partial(_fit, estimator, cumulative)).to_dataset(), ds, wind.attrs)
+    result = describe(binned.blocks.map(partial(_fit, estimator, cumulative)).to_dataset(), ds, binned.attrs)
     for key, array in result.data_vars.items():
         if (name := str(key).removeprefix("sector_")) in _NAMES:
             array.attrs = {"long_name": _NAMES[name], "units": "m s-1" if name in ("scale", "mean") else "1"}
-    result = result.assign_coords(year=years) if cumulative else result
+    result = result.assign_coords(year=binned.years) if cumulative else result
     return stamp(
         result.assign_attrs(estimator=estimator), ds.attrs, "weibull", f"weibull(estimator={estimator!r})"
     )
 
 
-def _fit(estimator: str, cumulative: bool, bins: Arrays) -> Labelled:
-    width = -(-bins["count"].shape[-1] // BINS_PER_METRE) * BINS_PER_METRE
-    count, total = (
-        np.nan_to_num(pad(bins[name].astype(float), width)).cumsum(axis=1) for name in ("count", "sum")
-    )
+def _fit(estimator: str, cumulative: bool, bins: Bins) -> Labelled:
+    width = -(-bins.counts.shape[-1] // BINS_PER_METRE) * BINS_PER_METRE
+    count, total = (np.nan_to_num(pad(each.astype(float), width)).cumsum(axis=1) for each in bins)
     calm_bins = round(CALM / BIN_WIDTH)
     everything = np.where((n := count.sum(axis=(2, 3))) > 0, n, np.nan)
     blowing = count[..., calm_bins:].sum(axis=-1)
-    found = {"calms": count[..., :calm_bins].sum(axis=(2, 3)) / everything}
-    found |= _parameters(estimator, count.sum(axis=2), total.sum(axis=2))
+    climate = {"calms": count[..., :calm_bins].sum(axis=(2, 3)) / everything}
+    climate |= _parameters(estimator, count.sum(axis=2), total.sum(axis=2))
     if count.shape[2] > 1:
         directed = np.maximum(blowing[..., 1:].sum(axis=-1, keepdims=True), 1)
-        found["no_direction"] = blowing[..., 0] / everything
+        climate["no_direction"] = blowing[..., 0] / everything
         # Winds that lack a direction are taken to be spread like the rest, so frequencies and calms sum to 1.
-        found["sector_frequency"] = blowing[..., 1:] / directed * (1 - found["calms"][..., None])
+        climate["sector_frequency"] = blowing[..., 1:] / directed * (1 - climate["calms"][..., None])
         # The calms that have no direction are shared out as the lightest winds are (Vega 2008, section 4.5).
         light = count[:, :, 1:, calm_bins : 2 * calm_bins].sum(axis=-1, keepdims=True)
         share = (
@@ -108,7 +102,7 @@ def _fit(estimator: str, cumulative: bool, bins: Arrays) -> Labelled:
         )
         for array in (count, total):
             array[:, :, 1:, :calm_bins] += share * array[:, :, :1, :calm_bins]
-        found |= {
+        climate |= {
             f"sector_{name}": v
             for name, v in _parameters(estimator, count[:, :, 1:], total[:, :, 1:]).items()
         }
@@ -117,7 +111,7 @@ def _fit(estimator: str, cumulative: bool, bins: Arrays) -> Labelled:
             ("year",) * cumulative + ("sector",) * name.startswith("sector_"),
             values if cumulative else values[:, 0],
         )
-        for name, values in found.items()
+        for name, values in climate.items()
     }
 
 

@@ -1,11 +1,12 @@
 """Per-site results held block by block, lazily or in memory, so that the code above sees only flat arrays."""
 
 import math
+import warnings
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import dask.array as da
 import numpy as np
@@ -14,13 +15,28 @@ from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 from numpy.typing import NDArray
 
-from windgrid.conventions.errors import OptionError
+from windgrid.conventions.errors import OptionError, WindgridWarning
+from windgrid.conventions.rotation import GRID_NORTH
+from windgrid.conventions.seasons import SEASON
 
 # Arrays whose first axis runs over a block's sites.
 Arrays = dict[str, NDArray]
 
 # The same, each with the names of its other axes.
 Labelled = dict[str, tuple[tuple[str, ...], NDArray]]
+
+
+@dataclass(frozen=True)
+class SiteArrays:
+    """The base of typed contents: a dataclass whose arrays all run over the same sites."""
+
+    def arrays(self) -> Arrays:
+        """The fields that hold arrays."""
+        return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+
+    def map(self, function: Callable[[NDArray], NDArray]) -> Self:
+        """A copy with ``function`` applied to each array."""
+        return replace(self, **{name: function(array) for name, array in self.arrays().items()})
 
 
 class Block(NamedTuple):
@@ -45,7 +61,10 @@ class Blocks:
     def map(self, function: Callable[..., Any], **per_site: xr.DataArray) -> "Blocks":
         """Apply ``function(content, **per_site)``, each array being flattened over the block's sites."""
         arrays = [self._spread(name, array) for name, array in per_site.items()]
-        blank = function(self.blank, **{name: a.flat[:1] for name, a in zip(per_site, arrays, strict=True)})
+        with warnings.catch_warnings(action="ignore", category=WindgridWarning):
+            blank = function(
+                self.blank, **{name: a.flat[:1] for name, a in zip(per_site, arrays, strict=True)}
+            )
         step = partial(_apply, function, tuple(per_site))
         if isinstance(self.data, Block):
             return replace(self, data=step(self.data, *arrays), blank=blank)
@@ -53,13 +72,19 @@ class Blocks:
         return replace(self, data=objects(step, [self.data, *chunked], "fit"), blank=blank)
 
     def gathered(self) -> "Blocks":
-        """All sites in one block, for work that compares them. The content must be `Arrays`."""
+        """All sites in one block, for work that compares them. The content must be `SiteArrays`."""
         if isinstance(self.data, Block) or self.data.npartitions == 1:
             return self
         name = f"gather-{tokenize(self.data)}"
         keys = [(self.data.name, *index) for index in product(*map(range, self.data.numblocks))]
         layer = {(name, *[0] * self.data.ndim): (partial(_gather, self.data.chunks), keys)}
         return replace(self, data=from_layer(name, layer, self.data, tuple((n,) for n in self.data.shape)))
+
+    @property
+    def content(self) -> Any:
+        """That of all sites together. This computes lazy blocks."""
+        data = self.gathered().data
+        return (data if isinstance(data, Block) else data.to_delayed().item().compute()).content
 
     def to_dataset(self) -> xr.Dataset:
         """`Labelled` content as a Dataset, with the site dimensions last."""
@@ -93,7 +118,11 @@ class Blocks:
 
 
 def sites_of(array: xr.DataArray, *others: Hashable) -> xr.DataArray:
-    """An array of no weight with the dimensions and coordinates of ``array``, less ``others``."""
+    """An array of no weight with the dimensions and coordinates of ``array``, less ``others``.
+
+    The coordinates that tell how to read records are left behind too.
+    """
+    others = (*others, SEASON, GRID_NORTH)
     sizes = {dim: size for dim, size in array.sizes.items() if dim not in others}
     coords = {name: c.variable for name, c in array.coords.items() if not {name, *c.dims} & set(others)}
     return xr.DataArray(np.broadcast_to(False, tuple(sizes.values())), dims=list(sizes), coords=coords)
@@ -166,9 +195,9 @@ def _gather(chunks: tuple[tuple[int, ...], ...], blocks: list[Block]) -> Block:
     position = np.arange(math.prod(shape)).reshape(shape)
     order = np.argsort(np.concatenate([position[s].ravel() for s in da.core.slices_from_chunks(chunks)]))
     content = {}
-    for name in blocks[0].content:
-        parts = [block.content[name] for block in blocks]
+    for name in blocks[0].content.arrays():
+        parts = [getattr(block.content, name) for block in blocks]
         if parts[0].ndim > 1:
             parts = [pad(part, max(p.shape[-1] for p in parts)) for part in parts]
         content[name] = np.concatenate(parts)[order]
-    return Block(shape, content)
+    return Block(shape, replace(blocks[0].content, **content))

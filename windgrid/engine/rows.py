@@ -116,30 +116,19 @@ def source_of(
         raise RecordError("Sectors need directions. Add a 'direction' variable, or give the wind as u and v.")
     if "pressure" in needs and "pressure" not in wind.fields:
         raise RecordError(
-            "separation='pressure' needs a 'pressure' variable in hPa or Pa. Add it, or separate by time."
+            "separation='pressure' needs a 'pressure' variable in hPa or Pa. Add it, or separate by time.",
+            asks="separation",
         )
     names = ["speed", "u", "v", "observed", "mean", *sorted(needs)]
     fields = {name: wind.fields[name] for name in names if name in wind.fields}
     if "direction" in needs and "direction" not in fields:
         fields["rotation"] = wind.fields.get("rotation", xr.DataArray(np.float32(0)))
-    if "direction" in fields and _signed(fields["direction"]):
-        raise RecordError(
-            "These directions run from −180° to 180°. Give them from 0° to 360°: direction % 360."
-        )
     for name, field in (fields | extra).items():
         if not set(field.dims) <= set(wind.template.dims):
             raise RecordError(
                 f"The {name} has dimensions {field.dims} that the wind lacks. Select from them."
             )
     return Source(fields | extra, seconds, years_of(time, year_start, months), step)
-
-
-def _signed(direction: xr.DataArray) -> bool:
-    """Whether directions in memory have more negative values than missing-value codes would explain."""
-    if direction.chunks is not None:
-        return False
-    degrees = direction.values
-    return np.unique(degrees[(degrees < 0) & (degrees >= -180)]).size > 3
 
 
 def check_axis(wind: Wind, source: Source) -> None:
@@ -157,20 +146,6 @@ def check_axis(wind: Wind, source: Source) -> None:
         raise RecordError(
             f"The record spans only {days:.1f} days, which cannot give design speeds. Give it several years."
         )
-
-
-def coarsest_step(source: Source) -> int:
-    """The usual step of the coarsest station, for a network in memory; otherwise that of the axis."""
-    wind = source.template
-    if wind.chunks is not None or set(wind.dims) != {"station", "time"}:
-        return source.step
-    fields = [source.fields[name] for name in ("speed", "u", "mean", "observed") if name in source.fields]
-    seen = np.logical_or.reduce(
-        [(f if f.dtype == bool else f.notnull()).transpose("station", "time").values for f in fields]
-    )
-    return int(
-        max((np.median(np.diff(source.seconds[row])) for row in seen if row.sum() > 1), default=source.step)
-    )
 
 
 def to_rows(blocks: dict[str, NDArray], axis: int) -> Rows:

@@ -18,7 +18,7 @@ from dask.base import tokenize
 from numpy.typing import NDArray
 
 from windgrid.conventions.calendars import DAY
-from windgrid.engine.blocks import Arrays, Block, Blocks, from_layer, objects, sites_of
+from windgrid.engine.blocks import Block, Blocks, from_layer, objects, sites_of
 from windgrid.engine.rows import Rows, Source, to_rows
 
 # Summaries merged at once. Each further one would wait in memory at every level of the tree.
@@ -41,7 +41,7 @@ class Reducer(Protocol):
     def merge(self, summaries: list[Any]) -> Any:
         """The summary of consecutive stretches."""
 
-    def finish(self, summary: Any) -> Arrays:
+    def finish(self, summary: Any) -> Any:
         """The events of the whole record."""
 
 

@@ -5,18 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from windgrid.engine.blocks import Arrays
 from windgrid.engine.kernels import block_maxima, dense, sector_maxima
 from windgrid.engine.rows import Channels, Rows
 from windgrid.events.coverage import Coverage, Tally, merge_tallies, spread
+from windgrid.events.events import Maxima
 
 
 @dataclass(frozen=True)
-class AnnualMaxima:
-    """A `windgrid.engine.tree.Reducer` that gives ``value`` and ``coverage`` as (site, channel, year).
-
-    A year short of ``min_coverage`` has no value. With ``directions`` it also gives ``direction`` (site, year).
-    """
+class AnnualReducer:
+    """A `windgrid.engine.tree.Reducer` that gives `Maxima`, with their directions (site, year) if asked."""
 
     coverage: Coverage
     channels: Channels
@@ -52,19 +49,19 @@ class AnnualMaxima:
     def merge(self, summaries: list[Tally]) -> Tally:
         return merge_tallies(summaries)
 
-    def finish(self, summary: Tally) -> Arrays:
+    def finish(self, summary: Tally) -> Maxima:
         coverage = self.coverage.fractions(summary, self.channels.count)
         tally = spread(summary, coverage.shape[-1])
         top = np.moveaxis(tally["top"], 0, -1).astype(float)
         coverage[top[:, :1].repeat(top.shape[1], axis=1) == 0] = 0  # a year of zeros is a dead anemometer
         counts = (top >= 0) & (coverage >= self.min_coverage) & (coverage > 0)
-        events = {"value": np.where(counts, top * self.factor, np.nan), "coverage": coverage}
-        events["thin_year_maximum"] = np.fmax.reduce(
-            np.where(~counts[:, 0] & (top[:, 0] > 0), top[:, 0] * self.factor, np.nan), axis=-1
+        return Maxima(
+            value=np.where(counts, top * self.factor, np.nan),
+            coverage=coverage,
+            direction=valid_direction(tally["direction"].T, counts[:, 0]) if self.directions else None,
+            min_coverage=self.min_coverage,
+            unscreened=np.where(top[:, 0] > 0, top[:, 0] * self.factor, np.nan),
         )
-        if self.directions:
-            events["direction"] = valid_direction(tally["direction"].T, counts[:, 0])
-        return events
 
 
 def valid_direction(direction: NDArray, counts: NDArray) -> NDArray:

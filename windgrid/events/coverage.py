@@ -14,18 +14,22 @@ from windgrid.conventions.calendars import DAY, Years
 from windgrid.conventions.compiled import compiled
 from windgrid.engine.kernels import block_maxima, dense
 from windgrid.engine.rows import Rows
-from windgrid.records.series import SPARSE_MONTHS, SPARSE_RATIO
+from windgrid.events.guards import StepNeeds, check_bearings, negative_bearings
+from windgrid.records.sparse_gusts import gust_reports, only_when_strong
 
 # A tally is its first year's place, and arrays (year, site, ...) from that year on.
 Tally = tuple[int, dict[str, NDArray]]
 
+_JOINED_BY = {"top": np.maximum, "months": np.bitwise_or, "negative": np.bitwise_or}
+
 
 @dataclass(frozen=True)
 class Coverage:
-    """Tallies the observed seconds in each year."""
+    """Tallies the observed seconds in each year, and the evidence for the checks in `guards`."""
 
     years: Years
     step: int
+    station_needs: StepNeeds | None = None  # for a network, whose stations may be coarser than its axis
 
     def year_edges(self, seconds: NDArray) -> tuple[int, NDArray]:
         """The first year that these rows touch, and the rows at which its years begin and end."""
@@ -38,17 +42,16 @@ class Coverage:
         """The tally of whole days of ``rows``; ``counts`` spares a pass if the values per year are known."""
         seconds = rows["seconds"]
         first, edges = self.year_edges(seconds)
-        if (
-            counts is not None
-            and labels is None
-            and not {"observed", "mean"} & set(rows)
-            and not _patchy(counts, edges).any()
-        ):
-            return first, {"seen": self._seen(np.empty((0, 0)), seconds, edges, counts)}
+        tally = {"negative": negative_bearings(rows, labels, edges)} if "direction" in rows else {}
+        plain = labels is None and not {"observed", "mean"} & set(rows) and not self.station_needs
+        if counts is not None and plain and not _patchy(counts, edges).any():
+            return first, tally | {"seen": self._seen(np.empty((0, 0)), seconds, edges, counts)}
         values = rows["speed"]
         if "observed" in rows:
             values, counts = np.where(~(values >= 0) & (rows["observed"] > 0), 0, values), None
-        tally = {"seen": self._seen(values, seconds, edges, counts)}
+        if self.station_needs:
+            counts = tally["count"] = block_maxima(values, edges).counts if counts is None else counts
+        tally["seen"] = self._seen(values, seconds, edges, counts)
         if labels is not None:
             tally["labelled"] = self._labelled(values, labels, seconds, edges, tally["seen"])
         if "mean" in rows:
@@ -58,11 +61,13 @@ class Coverage:
     def fractions(self, tally: Tally, channels: int) -> NDArray[np.float64]:
         """The observed share of each year, as (site, channel, year)."""
         sums = spread(tally, self.years.labels.size)
+        if "negative" in sums:
+            check_bearings(sums["negative"])
+        if self.station_needs:
+            self.station_needs.check(_coarsest_step(sums), slack=1.25)
         kinds = ["seen", "labelled"][:channels]
         if "mean_seen" in sums:
-            count, total = sums["mean_count"], sums["mean_sum"].astype(float)
-            weaker = total[..., 0] * count[..., 1] < SPARSE_RATIO * total[..., 1] * count[..., 0]
-            sparse = weaker & (np.bitwise_count(sums["months"]) >= SPARSE_MONTHS)
+            sparse = only_when_strong(sums["mean_count"], sums["mean_sum"], sums["months"])
             for kind in kinds:
                 sums[kind] = np.where(sparse, np.maximum(sums[kind], sums[f"mean_{kind}"]), sums[kind])
         shares = np.stack(
@@ -100,14 +105,17 @@ class Coverage:
         tally = {"mean_seen": self._seen(mean, seconds, edges, None)}
         if labels is not None:
             tally["mean_labelled"] = self._labelled(mean, labels, seconds, edges, tally["mean_seen"])
-        shape = (edges.size - 1, gust.shape[1])
-        count, total, months = (
-            np.zeros((*shape, 2), np.int64),
-            np.zeros((*shape, 2), np.int64),
-            np.zeros(shape, np.int16),
-        )
-        _gust_reports(dense(gust >= 0), dense(mean), seconds.copy(), edges, count, total, months)
+        count, total, months = gust_reports(dense(gust >= 0), dense(mean), seconds.copy(), edges)
         return tally | {"mean_count": count, "mean_sum": total, "months": months}
+
+
+def _coarsest_step(sums: dict[str, NDArray]) -> float:
+    """The observed seconds for each value, at the station where that is longest. A gust's means count too."""
+    count, seen = sums["count"].sum(axis=0), sums["seen"].sum(axis=0)
+    if "mean_seen" in sums:
+        count = np.maximum(count, sums["mean_count"].sum(axis=(0, 2)))
+        seen = np.maximum(seen, sums["mean_seen"].sum(axis=0))
+    return (seen / np.maximum(count, 1))[count > 1].max(initial=0)
 
 
 def _patchy(counts: NDArray, edges: NDArray) -> NDArray:
@@ -129,7 +137,7 @@ def _join(early: Tally, late: Tally) -> Tally:
             mine.pop("direction"), late[1]["direction"], where=late[1]["top"][..., 0] > mine["top"][..., 0]
         )
     for name, values in mine.items():
-        {"top": np.maximum, "months": np.bitwise_or}.get(name, np.add)(values, late[1][name], out=values)
+        _JOINED_BY.get(name, np.add)(values, late[1][name], out=values)
     return early[0], joined
 
 
@@ -170,25 +178,3 @@ def _observed(valid: NDArray, seconds: NDArray, edges: NDArray, whole: int) -> N
                 if count:
                     seen[year, s] += whole if count == 1 else min(count * gaps[(count - 2) // 2], DAY)
     return seen
-
-
-@compiled
-def _gust_reports(
-    reported: NDArray,
-    mean: NDArray,
-    seconds: NDArray,
-    edges: NDArray,
-    count: NDArray,
-    total: NDArray,
-    months: NDArray,
-) -> None:
-    for year in range(edges.size - 1):
-        for i in range(edges[year], edges[year + 1]):
-            month = 1 << (seconds[i] // (30 * DAY) % 12)
-            for s in range(mean.shape[1]):
-                if reported[i, s]:
-                    months[year, s] |= month
-                if 0 <= mean[i, s] < 1e4:
-                    # Whole numbers add up the same in any order.
-                    total[year, s, int(reported[i, s])] += int(mean[i, s] * 100)
-                    count[year, s, int(reported[i, s])] += 1

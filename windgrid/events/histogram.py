@@ -1,29 +1,38 @@
 """The parent climate: how often each speed blows from each sector."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from windgrid.conventions.compiled import compiled
+from windgrid.conventions.errors import warn
 from windgrid.conventions.units import IMPOSSIBLE_SPEED
-from windgrid.engine.blocks import Arrays, pad
+from windgrid.engine.blocks import pad
 from windgrid.engine.kernels import dense
 from windgrid.engine.rows import Channels, Rows
 from windgrid.events.coverage import Coverage, Tally, merge_tallies, spread
+from windgrid.events.guards import check_bearings, negative_bearings
 
 # Narrower than a knot, so a record in whole knots or m/s has at most one distinct value in a bin.
 BIN_WIDTH = 0.5
 UNITS_PER_METRE = 10_000
 
 
-@dataclass(frozen=True)
-class Histogram:
-    """A `windgrid.engine.tree.Reducer` that gives ``count`` and ``sum`` as (site, year, slot, bin).
+class Bins(NamedTuple):
+    """The count and the sum of the speeds, as (site, year, slot, bin).
 
-    Slot 0 holds the winds that have no direction, and the others the sectors. Unless ``by_year``, all years
-    are one.
+    Slot 0 holds the winds that have no direction, and the others the sectors.
     """
+
+    counts: NDArray
+    sums: NDArray
+
+
+@dataclass(frozen=True)
+class HistogramReducer:
+    """A `windgrid.engine.tree.Reducer` that gives `Bins`. Unless ``by_year``, all years are one."""
 
     coverage: Coverage
     channels: Channels
@@ -42,20 +51,33 @@ class Histogram:
         count, total = np.zeros(shape, np.int32), np.zeros(shape, np.int64)
         labels = np.full(speed.shape, -1, np.int8) if labels is None else labels
         _count(dense(speed), dense(labels), edges, self.factor, count, total)
-        return first, {"seen": count, "sum": total}
+        tally: dict[str, NDArray] = {"seen": count, "sum": total}
+        if sectors := self.channels.sectors:
+            tally["negative"] = negative_bearings(rows, labels, edges)
+            # True where the directions do not fall unevenly into the sectors for being in steps of 10°.
+            even = 36 % sectors == 0 or "u" in rows or (rows["direction"] % 10 > 0).any(axis=0)
+            tally["even"] = np.broadcast_to(even, shape[:2])
+        return first, tally
 
     def merge(self, summaries: list[Tally]) -> Tally:
         bins = max(arrays["seen"].shape[-1] for _, arrays in summaries)
         return merge_tallies(
             [
-                (first, {k: np.maximum(pad(v, bins), 0) for k, v in arrays.items()})
+                (first, arrays | {name: np.maximum(pad(arrays[name], bins), 0) for name in ("seen", "sum")})
                 for first, arrays in summaries
             ]
         )
 
-    def finish(self, summary: Tally) -> Arrays:
+    def finish(self, summary: Tally) -> Bins:
         tally = spread(summary, self.coverage.years.labels.size if self.by_year else 1)
-        return {"count": tally["seen"].swapaxes(0, 1), "sum": tally["sum"].swapaxes(0, 1) / UNITS_PER_METRE}
+        if self.channels.sectors:
+            check_bearings(tally["negative"])
+            if tally["seen"][:, :, 1:].any() and not tally["even"].any():
+                warn(
+                    f"The directions are in steps of 10°, which fall unevenly into {self.channels.sectors} "
+                    "sectors and distort their frequencies. Use 12, 18 or 36 sectors."
+                )
+        return Bins(tally["seen"].swapaxes(0, 1), tally["sum"].swapaxes(0, 1) / UNITS_PER_METRE)
 
 
 @compiled

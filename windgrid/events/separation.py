@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from windgrid.conventions.compiled import compiled
 from windgrid.engine.kernels import (
     dense,
+    in_memory_order,
     maxima_by_row,
     maxima_by_site,
     no_maxima,

@@ -18,6 +18,7 @@ from windgrid.engine.blocks import Arrays, pad
 from windgrid.engine.rows import Channels, Rows
 from windgrid.events import separation as rules
 from windgrid.events.coverage import Coverage, Tally, merge_tallies
+from windgrid.events.events import Peaks
 
 LISTS = ("value", "row", "key", "direction")
 
@@ -27,9 +28,8 @@ Summary = tuple[Tally, Arrays]
 
 
 @dataclass(frozen=True)
-class Storms:
-    """A `windgrid.engine.tree.Reducer` that gives the ``keep`` largest storms above ``floor``, largest first,
-    with ``total`` (site, channel), the count of all storms, and ``coverage`` (site, channel, year)."""
+class StormReducer:
+    """A `windgrid.engine.tree.Reducer` that gives the ``keep`` largest storms above ``floor``, as `Peaks`."""
 
     coverage: Coverage
     channels: Channels
@@ -64,14 +64,14 @@ class Storms:
         if isinstance(self.separation, int):
             labels, floor = self.channels.labels(rows), 0.0 if self.count_all else self._floor
             others = ((self.channels.series(rows, labels, k), None) for k in range(1, self.channels.count))
-            found = [
+            peaks = [
                 rules.peaks(*wind, rows["seconds"], own, self.separation, floor)
                 for wind in chain([rows.wind], others)
             ]
-            storms = _stacked([each[:2] for each in found])
+            storms = _stacked([each[:2] for each in peaks])
             owned = rows.cut(own)
             labels = None if labels is None else labels[own]
-            if ((complete := found[0][2] == len(rows["seconds"])) | (found[0][2] == 0)).all():
+            if ((complete := peaks[0][2] == len(rows["seconds"])) | (peaks[0][2] == 0)).all():
                 counts = np.diff(self.coverage.year_edges(owned["seconds"])[1])[:, None] * complete
         else:
             rows, starts = self._stretches(rows, own)
@@ -149,21 +149,25 @@ class Storms:
         }
         return storms | kept
 
-    def finish(self, summary: Summary) -> Arrays:
+    def finish(self, summary: Summary) -> Peaks:
         tally, storms = summary
         order = np.argsort(-storms["value"], axis=-1, kind="stable")
         events = {
             name: pad(np.take_along_axis(storms[name], order, -1), 1) for name in LISTS if name in storms
         }
-        events["value"] = np.where(events["value"] > 0, events["value"].astype(float) * self.factor, np.nan)
-        return events | {
-            "total": storms["total"],
-            "coverage": self.coverage.fractions(tally, self.channels.count),
-        }
+        return Peaks(
+            value=np.where(events["value"] > 0, events["value"].astype(float) * self.factor, np.nan),
+            coverage=self.coverage.fractions(tally, self.channels.count),
+            direction=events.get("direction"),
+            total=storms["total"],
+            threshold=np.full(storms["total"].shape, np.nan),
+            row=events.get("row"),
+            when=events["key"].astype(np.int64) if "key" in events and self.timed else None,
+        )
 
 
 def _stacked(channels: list[tuple[NDArray, ...]]) -> Arrays:
-    width = max(found[0].shape[1] for found in channels)
+    width = max(lists[0].shape[1] for lists in channels)
     storms = {}
     for name, arrays in zip(LISTS, zip(*channels, strict=True), strict=False):
         storms[name] = np.full((len(arrays[0]), len(arrays), width), -1, arrays[0].dtype)

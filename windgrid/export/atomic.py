@@ -13,7 +13,9 @@ from windgrid.conventions.errors import ExportError, OutputExistsError
 def check_free(path: Path, overwrite: bool) -> None:
     """Raise if something is at ``path`` that may not be replaced."""
     if os.path.lexists(path) and not overwrite:
-        raise OutputExistsError(f"{path} exists already. Pass overwrite=True to replace it.")
+        raise OutputExistsError(
+            f"{path} exists already. Pass overwrite=True to replace it.", asks="overwrite"
+        )
 
 
 @contextmanager

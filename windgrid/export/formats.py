@@ -10,7 +10,8 @@ import xarray as xr
 from windgrid.conventions.errors import ExportError, OptionError
 from windgrid.conventions.provenance import check_format
 from windgrid.export.atomic import atomic, check_free
-from windgrid.export.layers import is_surface, site_dims, with_period_dimension
+from windgrid.export.layers import site_dims, with_period_dimension
+from windgrid.maps.results import is_surface, open_result
 
 
 class Format(NamedTuple):
@@ -53,7 +54,10 @@ def export(ds: xr.Dataset, path: str | os.PathLike, overwrite: bool, **options: 
     progress = None if "progress" in form.options else given.pop("progress", None)
     if unknown := [name for name in given if name not in form.options]:
         takers = ", ".join(key for key, other in FORMATS.items() if unknown[0] in other.options)
-        raise OptionError(f"{unknown[0]}= is for {takers}, not {suffix}. To write a part, use .sel() first.")
+        raise OptionError(
+            f"{unknown[0]}= is for {takers}, not {suffix}. To write a part, use .sel() first.",
+            asks=unknown[0],
+        )
     check_format(ds)
     check_free(path, overwrite)
     module, function = form.writer.split(".")
@@ -64,7 +68,7 @@ def export(ds: xr.Dataset, path: str | os.PathLike, overwrite: bool, **options: 
     if suffix != ".nc":
         if not is_surface(ds):
             site_dims(ds)  # refuses records before they are read
-        ds = with_period_dimension(ds)
+        ds = with_period_dimension(open_result(ds))
     stale = [name.format(name=path.name, stem=path.stem) for name in form.stale]
     ds = ds.compute()
     with atomic(path, overwrite=overwrite, stale=stale) as scratch:

@@ -9,8 +9,9 @@ from rasterio.io import MemoryFile
 
 from windgrid.conventions.errors import ExportError
 from windgrid.conventions.sphere import find_lon_lat
-from windgrid.export.layers import SUFFIXES, description, flatten, is_surface, site_dims
+from windgrid.export.layers import SUFFIXES, description, flatten, site_dims
 from windgrid.maps.geography.frame import cell_transform
+from windgrid.maps.results import is_surface
 from windgrid.maps.surface import surface_crs, wraps
 
 
@@ -51,7 +52,9 @@ def write_geotiff(ds: xr.Dataset, path: Path) -> None:
         path.write_bytes(optimised.getbuffer())
     with rasterio.open(path) as written:
         if written.crs is None:
-            raise ExportError(f"GeoTIFF cannot hold the CRS {crs.name!r}. Map with another crs=, or use .nc.")
+            raise ExportError(
+                f"GeoTIFF cannot hold the CRS {crs.name!r}. Map with another crs=, or use .nc.", asks="crs"
+            )
 
 
 def _mapped(fit: xr.Dataset) -> xr.Dataset:

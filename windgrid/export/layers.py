@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from windgrid.conventions.errors import ExportError
+from windgrid.extremes.result.models import is_model
 from windgrid.maps.surface import MEANING
 
 # The dimensions of a result that are not sites, each with the unit that ends its label in a name.
@@ -15,12 +16,6 @@ SUFFIXES = {"return_period": "y", "curve_period": "y", "sector": "deg", "mechani
 
 _FIRST = ("return_level", "standard_error", "lower", "upper")
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
-
-
-def is_surface(ds: xr.Dataset) -> bool:
-    """Whether ``ds`` is a map, not a fit on a projected grid of its own."""
-    gridded = {"x", "y"} <= set(ds.dims) and "spatial_ref" in ds.variables and "time" not in ds.dims
-    return gridded and ds.attrs.get("windgrid_kind") != "fit"
 
 
 def site_dims(fit: xr.Dataset) -> list[Hashable]:
@@ -39,7 +34,11 @@ def flatten(ds: xr.Dataset, keep: Collection[Hashable]) -> Iterator[tuple[str, x
     """
     for name in sorted(ds.data_vars, key=lambda n: _FIRST.index(n) if n in _FIRST else len(_FIRST)):
         array = ds[name]
-        if name in ("spatial_ref", "boundary", "stations") or not set(array.dims) <= {*keep, *SUFFIXES}:
+        if (
+            name in ("spatial_ref", "boundary", "stations")
+            or is_model(name)
+            or not set(array.dims) <= {*keep, *SUFFIXES}
+        ):
             continue
         dims = [dim for dim in SUFFIXES if dim in array.dims and dim not in keep]
         for index in product(*(range(array.sizes[dim]) for dim in dims)):

@@ -108,7 +108,8 @@ def _can_resume(partial: Path, store: Path, description: dict, overwrite: bool, 
         if overwrite:
             return False
         raise OutputExistsError(
-            f"{partial} holds an unfinished run. Pass resume=True to carry on, or overwrite=True to start again."
+            f"{partial} holds an unfinished run. Pass resume=True to carry on, or overwrite=True to start again.",
+            asks=("resume", "overwrite"),
         )
     earlier = json.loads((partial / "run.json").read_text())
     changed = sorted(key for key in earlier | description if earlier.get(key) != description.get(key))
@@ -116,6 +117,7 @@ def _can_resume(partial: Path, store: Path, description: dict, overwrite: bool, 
         what = "input files or selection" if "source_fingerprint" in changed else "inputs or settings"
         raise ExportError(
             f"{partial} was begun with other {what} (changed: {', '.join(changed)}), so it cannot be resumed. "
-            "Repeat the earlier call, or start again with overwrite=True and without resume."
+            "Repeat the earlier call, or start again with overwrite=True and without resume.",
+            asks="overwrite",
         )
     return True

@@ -11,8 +11,9 @@ from windgrid.conventions.errors import RecordError
 from windgrid.conventions.rotation import grid_mapping
 from windgrid.conventions.sphere import find_lon_lat
 from windgrid.conventions.units import SPEED_UNITS
-from windgrid.export.layers import description, flatten, is_surface, site_dims
+from windgrid.export.layers import description, flatten, site_dims
 from windgrid.maps.geography.frame import unproject
+from windgrid.maps.results import is_surface
 from windgrid.maps.surface import station_table, surface_crs
 
 

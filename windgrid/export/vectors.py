@@ -20,11 +20,12 @@ from pyproj.exceptions import CRSError
 from windgrid.conventions.errors import ExportError, OptionError, check_choice
 from windgrid.conventions.periods import nearest_fifty
 from windgrid.export.atomic import failure
-from windgrid.export.layers import description, is_surface, label, site_dims
+from windgrid.export.layers import description, label, site_dims
 from windgrid.export.styles import style_table
 from windgrid.export.tables import marked, site_table, write_note
 from windgrid.maps.geography.boundary import LON_LAT
 from windgrid.maps.geography.degrees import in_degrees
+from windgrid.maps.results import is_surface
 from windgrid.maps.shapes.contours import bands, isotachs
 from windgrid.maps.surface import select_layer, station_table, surface_crs
 
@@ -42,7 +43,9 @@ def write_geopackage(
         layers |= _further_layers(ds, drawing)
     if zones is not None:
         if not isinstance(zones, gpd.GeoDataFrame) or zones.crs is None:
-            raise OptionError("zones= must be a GeoDataFrame with a CRS, as surface.wind.zones() returns.")
+            raise OptionError(
+                "zones= must be a GeoDataFrame with a CRS, as surface.wind.zones() returns.", asks="zones"
+            )
         layers["zones"] = zones.to_crs(next(iter(layers.values())).crs)
     about = description(ds)
     for name, table in layers.items():
@@ -128,7 +131,8 @@ def _write(table: pd.DataFrame, path: Path, **options: Any) -> None:
         raise failure(path, error) from error
     except CRSError as error:
         raise ExportError(
-            f"{path.name} cannot hold this map's CRS. Map with another crs=, or use .geojson or .nc."
+            f"{path.name} cannot hold this map's CRS. Map with another crs=, or use .geojson or .nc.",
+            asks="crs",
         ) from error
     if not whole:
         raise failure(path, OSError("some features are missing"))

@@ -1,1 +1,1 @@
-"""From events to fits."""
+"""Fits of extreme winds: options, methods, pooling, intervals, and the fit as a Dataset."""

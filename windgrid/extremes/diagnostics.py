@@ -1,7 +1,6 @@
 """``diagnostics()``: tables that show whether a method suits one site."""
 
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,44 +8,45 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from windgrid.conventions.errors import OptionError, RecordError, WindgridWarning, check_choice
+from windgrid.conventions.errors import OptionError, RecordError, check_choice, check_known, warn
 from windgrid.conventions.identify import tidy
 from windgrid.conventions.status import describe
-from windgrid.engine.blocks import Arrays, Block
-from windgrid.extremes.collect.records import collect
+from windgrid.engine.blocks import Arrays
+from windgrid.events.events import Peaks
 from windgrid.extremes.collect.supplied import holds_peaks
-from windgrid.extremes.fit_sites import extremes, prepare
+from windgrid.extremes.fit_sites import Fitted, extremes
 from windgrid.extremes.methods.table import METHODS
-from windgrid.extremes.result import levels_at
+from windgrid.extremes.result.models import changed_models
+from windgrid.extremes.result.other_periods import return_levels
 from windgrid.extremes.settings import Settings
 from windgrid.stats import checks, intervals, ranks
-from windgrid.stats.distributions import check_periods, gev_reduced_variate, gev_standard_quantile
+from windgrid.stats.distributions import gev_reduced_variate, gev_standard_quantile
+from windgrid.stats.sample import Design
 
 LEVELS = ["return_level", "standard_error", "lower", "upper"]
 STORMS_PER_YEAR = (1, 1.5, 2, 3, 4, 6, 8, 12, 16, 24)
 SEPARATIONS = ("24h", "36h", "48h", "72h", "96h", "144h", "192h")
 SIMULATED_FITS = 1000
 
-COMPARED: dict[str, dict[str, Any]] = {
-    "gumbel": {"method": "gumbel"},
-    "gumbel, V²": {"method": "gumbel", "power": 2},
-    "gev": {"method": "gev"},
-    "quartile": {"method": "quartile"},
-    "mis": {"method": "mis"},
-    "imis": {"method": "imis"},
-    "ximis": {"method": "ximis"},
-    "storm_count": {"method": "storm_count"},
-    "pot, exponential": {"method": "pot"},
-    "pot, Pareto": {"method": "pot", "tail": "pareto"},
-    "storm_rate": {"method": "storm_rate"},
-}
+
+def compared_methods() -> dict[str, dict[str, Any]]:
+    """The options of each fit that ``methods`` sets side by side, by its label."""
+    rows = [
+        (name, label, options) for name, row in METHODS.items() for label, options in row.compared.items()
+    ]
+    return {
+        f"{name}, {label}" if label else name: {"method": name, **options} for name, label, options in rows
+    }
 
 
-def diagnostics(ds: xr.Dataset, kind: str, station: str | None, options: dict[str, Any]) -> pd.DataFrame:
+def diagnostics(ds: xr.Dataset, kind: str, station: str | None, options: Mapping[str, Any]) -> pd.DataFrame:
     """The table of one ``kind`` for one site, with the quantity and the credit in its ``attrs``."""
     check_choice("kind", kind, KINDS)
-    if unfit := {"sectors", "pool", "mechanism", "trend", "adjust_short"} & set(options):
-        raise OptionError(f"Diagnostics look at one site's own all-direction fit. Leave out {unfit.pop()}=.")
+    options = {name: value for name, value in options.items() if value is not None or name == "confidence"}
+    for name in {"sectors", "pool", "mechanism", "trend", "adjust_short"} & set(options):
+        raise OptionError(
+            f"Diagnostics look at one site's own all-direction fit. Leave out {name}=.", asks=name
+        )
     table = KINDS[kind](one_site(ds, station), **options)
     table.attrs |= {name: ds.attrs[name] for name in ("credit", "simulated") if name in ds.attrs}
     return table
@@ -57,7 +57,8 @@ def one_site(ds: xr.Dataset, station: str | None) -> xr.Dataset:
     if station is not None:
         if "station" not in ds.indexes or str(station) not in ds.indexes["station"]:
             raise OptionError(
-                f"station={station!r} is not in these records. Choose one of their station ids."
+                f"station={station!r} is not in these records. Choose one of their station ids.",
+                asks="station",
             )
         ds = ds.sel(station=str(station))
     ds = ds if holds_peaks(ds) else tidy(ds)
@@ -66,57 +67,37 @@ def one_site(ds: xr.Dataset, station: str | None) -> xr.Dataset:
     series = [array for array in ds.data_vars.values() if along in array.dims and array.dtype.kind in "fiu"]
     if not series or min(array.ndim for array in series) > 1:
         raise RecordError(
-            "Diagnostics are for the record of one site. Give station=, or select the site with sel()."
+            "Diagnostics are for the record of one site. Give station=, or select the site with sel().",
+            asks="station",
         )
     return ds.compute()
 
 
-def _fit(
-    ds: xr.Dataset,
-    return_period: Any = 50,
-    variable: str | None = None,
-    method: str = "gumbel",
-    confidence: float = 0.95,
-    **options: Any,
-) -> xr.Dataset:
-    with warnings.catch_warnings():
-        # A table gives the status of each fit that fails.
-        warnings.filterwarnings("ignore", "No site could be fitted", WindgridWarning)
-        return extremes(ds, return_period, variable, method, None, None, confidence, options)
+def _fit(ds: xr.Dataset, return_period: Any = 50, **options: Any) -> Fitted:
+    return extremes(ds, return_period, options, warn_of_status=False)  # the tables give each status
 
 
-def _sample(ds: xr.Dataset, **options: Any) -> tuple[xr.Dataset, Settings, Arrays]:
-    """A sound fit, its settings, and its values and their years or times."""
-    fit = _fit(ds, **options)
-    if fit["status"]:
-        raise RecordError(
-            f"This site cannot be fitted: {describe(int(fit['status']))}. Try another method or site."
-        )
-    variable, method = options.pop("variable", None), options.pop("method", "gumbel")
-    options = {name: value for name, value in options.items() if name not in ("return_period", "confidence")}
-    if "storm" in ds.dims and "threshold" not in options:
-        options.setdefault("storms_per_year", np.inf)
-    ds, settings = prepare(ds, method, None, None, fit.attrs["confidence"], options)
-    block = collect(ds, variable, settings, options).blocks.data
-    assert isinstance(block, Block)
-    value = block.content["value"][0, 0]
-    when = block.content["when"][0, 0] if "when" in block.content else np.arange(value.size)
-    return fit, settings, {"value": value[value >= 0], "when": when[value >= 0]}
+def _sample(ds: xr.Dataset, **options: Any) -> tuple[xr.Dataset, Settings, NDArray]:
+    """A sound fit, its settings, and the values that it was fitted to, in order of time."""
+    fitted = _fit(ds, **options)
+    if status := int(fitted.fit["status"]):
+        raise RecordError(f"This site cannot be fitted: {describe(status)}. Try another method or site.")
+    events = fitted.collected.blocks.content.map(lambda values: values[0, 0])
+    value = events.value
+    if isinstance(events, Peaks) and events.when is not None:
+        value = value[np.argsort(events.when)]
+    return fitted.fit, fitted.settings, value[value >= 0]
 
 
 def _described(table: pd.DataFrame, fit: xr.Dataset) -> pd.DataFrame:
-    table.attrs = {
-        "level": dict(fit["return_level"].attrs),
-        "method": fit.attrs["method"],
-        "power": fit.attrs["power"],
-        "confidence": fit.attrs["confidence"],
-    }
+    settings = {name: fit.attrs.get(name) for name in ("method", "power", "confidence")}
+    table.attrs = {"level": dict(fit["return_level"].attrs), **settings}
     return table
 
 
 def plotted_at(count: int, years: float, settings: Settings) -> NDArray:
     """The reduced variates at which a site's fitted values are plotted, largest first."""
-    if settings.on_storms:
+    if settings.row.on_storms:
         return ranks.poisson_moments(count)[0] + np.log(years)
     return ranks.plotted_variates(count, count, settings.plotting_position)
 
@@ -124,7 +105,7 @@ def plotted_at(count: int, years: float, settings: Settings) -> NDArray:
 def gumbel(ds: xr.Dataset, **options: Any) -> pd.DataFrame:
     """Each value at its plotting position, with the fit and its band there and on to 1000 years."""
     fit, settings, sample = _sample(ds, **options)
-    observed = -np.sort(-sample["value"])
+    observed = -np.sort(-sample)
     y = plotted_at(observed.size, float(fit["n_years"]), settings)
     beyond = np.arange(7, y[0], -0.25)
     y = np.concatenate([beyond, y])
@@ -132,9 +113,9 @@ def gumbel(ds: xr.Dataset, **options: Any) -> pd.DataFrame:
     table["observed"] = np.concatenate([beyond * np.nan, observed])
     # A storm weaker than any year's maximum has a period of one year, to the last digit, and no level.
     usable = table["return_period"] > 1 + 1e-9
-    line = levels_at(fit, table["return_period"][usable].to_numpy(), settings)
-    for column, name in (("fitted", "return_level"), ("lower", "lower"), ("upper", "upper")):
-        table.loc[usable, column] = line[name].values
+    line = return_levels(changed_models(fit, interval="simulation"), table["return_period"][usable])
+    for name in (name for name in ("return_level", "lower", "upper") if name in line):
+        table.loc[usable, "fitted" if name == "return_level" else name] = line[name].values
     return _described(table.iloc[::-1].reset_index(drop=True), fit)
 
 
@@ -145,11 +126,9 @@ def _above(peaks: NDArray, levels: NDArray) -> NDArray:
 def counts(ds: xr.Dataset, method: str = "storm_count", **options: Any) -> pd.DataFrame:
     """Storms a year above each threshold, counted and fitted."""
     fit, settings, sample = _storm_sample(ds, method, **options)
-    levels = np.arange(
-        float(fit["threshold"].fillna(sample["value"].min())), sample["value"].max(), settings.step
-    )
-    storms = _above(sample["value"], levels).sum(axis=1)
-    storms[0] = sample["value"].size
+    levels = np.arange(float(fit["threshold"].fillna(sample.min())), sample.max(), settings.step)
+    storms = _above(sample, levels).sum(axis=1)
+    storms[0] = sample.size
     fitted = np.exp(
         -gev_reduced_variate(
             (levels**settings.power - float(fit["loc"])) / float(fit["scale"]), fit["shape"].values
@@ -166,19 +145,19 @@ def counts(ds: xr.Dataset, method: str = "storm_count", **options: Any) -> pd.Da
     return _described(table, fit)
 
 
-def _storm_sample(ds: xr.Dataset, method: str, **options: Any) -> tuple[xr.Dataset, Settings, Arrays]:
-    check_choice("method", method, [name for name, row in METHODS.items() if "threshold" in row.options])
+def _storm_sample(ds: xr.Dataset, method: str, **options: Any) -> tuple[xr.Dataset, Settings, NDArray]:
+    check_choice("method", method, [name for name, row in METHODS.items() if row.on_storms])
     return _sample(ds, method=method, **options)
 
 
-def mean_excess(ds: xr.Dataset, **options: Any) -> pd.DataFrame:
+def mean_excess(ds: xr.Dataset, method: str = "pot", **options: Any) -> pd.DataFrame:
     """The mean excess of speed to the power over each threshold: level for an exponential tail."""
     options = options if "threshold" in options else {"storms_per_year": 24} | options
-    fit, settings, sample = _storm_sample(ds, "pot", **options)
-    peaks = np.sort(sample["value"])
+    fit, settings, sample = _storm_sample(ds, method, **options)
+    peaks = np.sort(sample)
     # Between the recorded values, so that rounding to whole knots does not put teeth in the line.
     distinct = np.unique(peaks)
-    levels = ((distinct[:-1] + distinct[1:]) / 2)[distinct[:-1] < peaks[-5]]
+    levels = ((distinct[:-1] + distinct[1:]) / 2)[distinct[:-1] < peaks[-5:][0]]
     levels = levels[:: max(levels.size // 60, 1)]
     excess = pd.DataFrame(
         np.where(_above(peaks, levels), peaks**settings.power - levels[:, None] ** settings.power, np.nan)
@@ -197,51 +176,51 @@ def mean_excess(ds: xr.Dataset, **options: Any) -> pd.DataFrame:
 def _compare(ds: xr.Dataset, column: str, variants: dict[Any, dict[str, Any]]) -> pd.DataFrame:
     rows = []
     for label, options in variants.items():
-        fit = _fit(ds, **options)
-        for period in check_periods(options.get("return_period", 50)):
-            row = {name: float(fit[name].sel(return_period=period)) for name in LEVELS}
-            row |= {
-                name: fit[name].item()
-                for name in ("threshold", "n_events", "n_years", "status")
-                if name in fit
-            }
+        fit = _fit(ds, **options).fit
+        for period in fit["return_period"].values:
+            names = [name for name in (*LEVELS, "threshold", "n_events", "n_years", "status") if name in fit]
+            row = {name: fit.sel(return_period=period)[name].item() for name in names}
             rows.append({column: label, "return_period": period} | row)
     return _described(pd.DataFrame(rows), fit)
 
 
-def threshold(
-    ds: xr.Dataset, method: str = "ximis", values: Sequence[float] = STORMS_PER_YEAR, **options: Any
-) -> pd.DataFrame:
+def _varied(ds: xr.Dataset, name: str, values: Sequence[Any], options: dict[str, Any]) -> pd.DataFrame:
+    if name in options:
+        warn(f"This table varies {name}, so {name}= is not used. Give those to compare as values=.")
+    if np.ndim(values) != 1 or not len(values):
+        raise OptionError("values= must list those to compare.", asks="values")
+    return _compare(ds, name, {v: {"method": "ximis", **options, name: v} for v in values})
+
+
+def threshold(ds: xr.Dataset, values: Sequence[float] = STORMS_PER_YEAR, **options: Any) -> pd.DataFrame:
     """The level as more storms a year are kept, and so as the threshold falls."""
-    return _compare(
-        ds, "storms_per_year", {v: options | {"method": method, "storms_per_year": v} for v in values}
-    )
+    return _varied(ds, "storms_per_year", values, options)
 
 
-def separation(
-    ds: xr.Dataset, method: str = "ximis", values: Sequence[str] = SEPARATIONS, **options: Any
-) -> pd.DataFrame:
+def separation(ds: xr.Dataset, values: Sequence[str] = SEPARATIONS, **options: Any) -> pd.DataFrame:
     """The level as storms are made to stand further apart."""
-    return _compare(ds, "separation", {v: options | {"method": method, "separation": v} for v in values})
+    return _varied(ds, "separation", values, options)
 
 
 def methods(ds: xr.Dataset, **options: Any) -> pd.DataFrame:
     """Every method that suits these data, each with those of the options that it takes."""
     general = ("return_period", "variable", "confidence")
-    if unknown := set(options) - set(general) - {name for row in METHODS.values() for name in row.options}:
-        raise OptionError(f"No method takes {unknown.pop()}=. See extremes() for the options.")
+    check_known(
+        "kind='methods'", options, {*general, *(name for row in METHODS.values() for name in row.options)}
+    )
     variants = {}
-    for label, chosen in COMPARED.items():
-        takes = METHODS[chosen["method"]].options
-        if "time" in ds.dims or ("threshold" in takes) == ("storm" in ds.dims):
-            variants[label] = {name: v for name, v in options.items() if name in (*general, *takes)} | chosen
+    for label, chosen in compared_methods().items():
+        row = METHODS[chosen["method"]]
+        if "time" in ds.dims or row.on_storms == ("storm" in ds.dims):
+            variants[label] = {
+                name: v for name, v in options.items() if name in (*general, *row.options)
+            } | chosen
     return _compare(ds, "method", variants)
 
 
 def runs(ds: xr.Dataset, method: str = "ximis", **options: Any) -> pd.DataFrame:
     """The run test for independence, on the fitted values in order of time."""
-    fit, settings, sample = _sample(ds, method=method, **options)
-    series = sample["value"][np.argsort(sample["when"])]
+    fit, settings, series = _sample(ds, method=method, **options)
     if "storm" in ds.dims:
         series = ds["peak"].values[
             ds["peak"].values >= np.sort(ds["peak"].dropna("storm").values)[-series.size]
@@ -265,7 +244,7 @@ def _unrounded(values: NDArray, threshold: float, settings: Settings) -> tuple[N
     if distinct.size > 0.9 * values.size:
         return values, lowest
     step = np.quantile(np.diff(distinct), 0.25)
-    if settings.on_storms:
+    if settings.row.on_storms:
         values = values[values > lowest]
     return values + step * np.random.default_rng(settings.seed).uniform(
         -0.5, 0.5, values.size
@@ -275,15 +254,13 @@ def _unrounded(values: NDArray, threshold: float, settings: Settings) -> tuple[N
 def goodness(ds: xr.Dataset, **options: Any) -> pd.DataFrame:
     """Three tests of fit. Their p-values come from refitting simulated records, as the parameters were fitted."""
     fit, settings, sample = _sample(ds, **options)
-    if settings.method == "storm_rate":
-        raise OptionError(
-            "storm_rate does not fit the slope that these tests judge. Test method='ximis' instead."
-        )
-    values, lowest = _unrounded(sample["value"], float(fit.get("threshold", np.nan)), settings)
+    if settings.row.untestable:
+        raise OptionError(settings.row.untestable, asks="method")
+    values, lowest = _unrounded(sample, float(fit.get("threshold", np.nan)), settings)
     size, (loc, scale, shape) = values.size, (fit[name].values for name in ("loc", "scale", "shape"))
     ratio = float(fit["n_storms"]) / size if settings.fitter.uses_total else np.inf
     step = settings.step * settings.power * float(loc ** (1 - 1 / settings.power) / scale)
-    design = intervals.Design(settings.fitter, size, ratio, step)
+    design = Design(settings.fitter, size, ratio, step)
     simulated = gev_standard_quantile(
         intervals.simulated_variates(design, SIMULATED_FITS, settings.seed), shape
     )
@@ -291,7 +268,9 @@ def goodness(ds: xr.Dataset, **options: Any) -> pd.DataFrame:
 
     def distances(values: NDArray, lowest: NDArray, loc: NDArray, scale: NDArray, shape: NDArray) -> Arrays:
         y, start = (np.clip(gev_reduced_variate((v - loc) / scale, shape), -30, 30) for v in (values, lowest))
-        return checks.distances_from_uniform(np.exp(start - y) if settings.on_storms else np.exp(-np.exp(-y)))
+        return checks.distances_from_uniform(
+            np.exp(start - y) if settings.row.on_storms else np.exp(-np.exp(-y))
+        )
 
     seen = distances(values**settings.power, np.array(lowest**settings.power), loc, scale, shape)
     null = distances(simulated[:, :size], simulated[:, -1:], *refitted)

@@ -1,5 +1,7 @@
-"""Events as labelled results: ``annual_maxima()``, ``storms()`` and ``sector_statistics()``."""
+"""Events as labelled results: ``annual_maxima()`` and ``storms()``."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -7,114 +9,90 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from windgrid.conventions.errors import RecordError
+from windgrid.conventions.errors import RecordError, check_known
 from windgrid.conventions.provenance import stamp
-from windgrid.engine.blocks import Arrays, Labelled, pad
+from windgrid.engine.blocks import Labelled, pad
 from windgrid.events.annual import valid_direction
-from windgrid.extremes import sector_summary
+from windgrid.events.events import Maxima, Peaks
 from windgrid.extremes.collect.records import collect
-from windgrid.extremes.fit_sites import prepare
-from windgrid.extremes.settings import Settings
-from windgrid.extremes.variables import describe
+from windgrid.extremes.options import MaximaTableOptions, StormTableOptions
+from windgrid.extremes.request import make_request
+from windgrid.extremes.result.models import with_model
+from windgrid.extremes.result.variables import by_channel, describe
+from windgrid.extremes.settings import Request
 
 
-def _records(
-    ds: xr.Dataset, method: str, count: int | None, options: dict[str, Any]
-) -> tuple[xr.Dataset, Settings]:
-    ds, settings = prepare(ds, method, count, None, None, options)
-    if "time" not in ds.dims:
+def table_request(ds: xr.Dataset, method: str, options: Mapping[str, Any]) -> Request:
+    """A request for the events that ``method`` would fit."""
+    request = make_request(ds, {**options, "method": method})
+    if "time" not in request.ds.dims:
         raise RecordError("Events are taken from records along 'time', and this has no such dimension.")
-    return ds, settings
+    return request
 
 
-def _stamped(
-    result: xr.Dataset, ds: xr.Dataset, settings: Settings, options: dict[str, Any], kind: str
+def stamped_table(table: xr.Dataset, request: Request, keys: Mapping[str, Any], kind: str) -> xr.Dataset:
+    """``table`` with the settings named in ``keys`` as its attributes."""
+    settings = {name: value for name, value in request.settings.attributes().items() if name in keys}
+    return stamp(table.assign_attrs(settings), request.ds.attrs, kind, f"{kind}()")
+
+
+def _with_model(
+    table: xr.Dataset, request: Request, options: type, kind: str, sites: xr.DataArray
 ) -> xr.Dataset:
-    result.attrs = {
-        name: value for name, value in settings.attributes().items() if name in (*options, "sectors")
-    }
-    return stamp(result, ds.attrs, kind, f"{kind}()")
+    table = stamped_table(table, request, options.__annotations__, kind)
+    model = {name: value for name, value in table.attrs.items() if name in options.__annotations__}
+    return with_model(table, model, xr.ones_like(sites, float))
 
 
-def annual_maxima(
-    ds: xr.Dataset, variable: str | None, count: int | None, options: dict[str, Any]
-) -> xr.Dataset:
+def annual_maxima(ds: xr.Dataset, variable: str | None, options: Mapping[str, Any]) -> xr.Dataset:
     """Each year's maximum of ``variable``, or of both the mean and the gust."""
-    ds, settings = _records(ds, "gumbel", count, options)
-    both = variable is None and "speed" in ds and "gust" in ds
+    check_known("annual_maxima()", options, MaximaTableOptions.__annotations__)
+    request = table_request(ds, "gumbel", options)
+    both = variable is None and "speed" in request.ds and "gust" in request.ds
     parts = []
     for name in ("speed", "gust") if both else (variable,):
-        found = collect(ds, name, settings, options, directions=True)
-        prefix = "gust_" if both and name == "gust" else ""
-        part = (
-            found.blocks.map(partial(_by_year, found.attrs["quantity"]))
-            .to_dataset()
-            .assign_coords(year=found.years)
-        )
-        part = describe(part, ds, found.attrs)
+        maxima = collect(replace(request, settings=request.settings.changed(variable=name)), tabulating=True)
+        quantity, prefix = maxima.attrs["quantity"], "gust_" if both and name == "gust" else ""
+        part = maxima.blocks.map(partial(_by_year, quantity)).to_dataset().assign_coords(year=maxima.years)
+        part = describe(part, request.ds, maxima.attrs)
         if "averaging_time" in part.coords:
-            part = part.rename(averaging_time=f"{found.attrs['quantity']}_averaging_time")
+            part = part.rename(averaging_time=f"{quantity}_averaging_time")
         parts.append(part.rename({key: prefix + key for key in ("coverage", "direction") if key in part}))
-    return _stamped(parts[0].assign(parts[-1].data_vars), ds, settings, options, "annual_maxima")
+    table = parts[0].assign(parts[-1].data_vars)
+    return _with_model(table, request, MaximaTableOptions, "annual_maxima", table["coverage"].isel(year=0))
 
 
-def _by_year(name: str, events: Arrays) -> Labelled:
-    found: Labelled = {
-        name: (("year",), events["value"][:, 0]),
-        "coverage": (("year",), events["coverage"][:, 0]),
-    }
-    if "direction" in events:
-        found["direction"] = (("year",), events["direction"])
-    if events["value"].shape[1] > 1:
-        found[f"sector_{name}"] = (("year", "sector"), events["value"][:, 1:].swapaxes(1, 2))
-    return found
+def _by_year(name: str, events: Maxima) -> Labelled:
+    variables = by_channel(name, events.value, ("year",)) | {"coverage": (("year",), events.coverage[:, 0])}
+    return variables | ({} if events.direction is None else {"direction": (("year",), events.direction)})
 
 
-def storms(ds: xr.Dataset, variable: str | None, count: int | None, options: dict[str, Any]) -> xr.Dataset:
+def storms(ds: xr.Dataset, variable: str | None, options: Mapping[str, Any]) -> xr.Dataset:
     """Each site's kept storms in order of time."""
-    ds, settings = _records(ds, "ximis", count, options)
-    found = collect(ds, variable, settings, options, directions=True)
-    time = ds["time"].values
-    if settings.season:
-        time = time[np.isin(ds.indexes["time"].month, settings.season)]
+    check_known("storms()", options, StormTableOptions.__annotations__)
+    request = table_request(ds, "ximis", {**options, "variable": variable})
+    peaks = collect(request, tabulating=True)
     # A lazy result must know its length before any storm is found.
-    width = found.most_storms if hasattr(found.blocks.data, "dask") else 0
-    result = describe(found.blocks.map(partial(_by_storm, time, width)).to_dataset(), ds, found.attrs)
-    return _stamped(result, ds, settings, options, "storms")
+    width = peaks.most_storms if hasattr(peaks.blocks.data, "dask") else 0
+    table = peaks.blocks.map(partial(_by_storm, request.ds["time"].values, width)).to_dataset()
+    table = describe(table, request.ds, peaks.attrs)
+    return _with_model(table, request, StormTableOptions, "storms", table["n_years"])
 
 
-def _by_storm(time: NDArray, width: int, events: Arrays) -> Labelled:
-    kept = events["value"] > 0
-    order = np.argsort(np.where(kept, events["row"], time.size), axis=-1, kind="stable")
+def _by_storm(time: NDArray, width: int, events: Peaks) -> Labelled:
+    kept = events.value > 0
+    assert events.row is not None
+    order = np.argsort(np.where(kept, events.row, time.size), axis=-1, kind="stable")
     order = order if kept.any() else order[..., :0]
-    lists = {"peak": events["value"], "time": np.where(kept, events["row"], -1)}
-    if "direction" in events:
-        lists["direction"] = valid_direction(events["direction"], kept)
+    lists = {"peak": events.value, "time": np.where(kept, events.row, -1)}
+    if events.direction is not None:
+        lists["direction"] = valid_direction(events.direction, kept)
     lists = {name: pad(np.take_along_axis(values, order, -1), width) for name, values in lists.items()}
     lists["time"] = np.append(time, np.nan if time.dtype == object else np.datetime64("NaT", "s"))[
         lists["time"]
     ]
-    counts = {
-        "n_years": events["coverage"].sum(axis=-1),
-        "n_storms": events["total"],
-        "threshold": events["threshold"],
-    }
-    found: Labelled = {}
+    counts = {"n_years": events.n_years, "n_storms": events.total, "threshold": events.threshold}
+    variables: Labelled = {}
     for name, values in (lists | counts).items():
-        dims = ("storm",) if name in lists else ()
-        found[name] = (dims, values[:, 0])
-        if values.shape[1] > 1:
-            found[f"sector_{name}"] = ((*dims, "sector"), np.moveaxis(values[:, 1:], 1, -1))
-    return found
-
-
-def sector_statistics(
-    ds: xr.Dataset, variable: str | None, count: int, options: dict[str, Any]
-) -> xr.Dataset:
-    """How many sectors a storm covers, and how the sectors' peaks are correlated."""
-    ds, settings = _records(ds, "ximis", count, options)
-    found = collect(ds, variable, settings, options)
-    result = describe(
-        found.blocks.map(partial(sector_summary.statistics, settings)).to_dataset(), ds, found.attrs
-    )
-    return _stamped(result, ds, settings, options, "sector_statistics")
+        variables |= by_channel(name, values, ("storm",) * (name in lists))
+    return variables | {"n_events": ((), events.n_events[:, 0])}

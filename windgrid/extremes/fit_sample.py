@@ -1,42 +1,33 @@
 """``windgrid.fit``: one sample that is already in hand."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from windgrid.conventions.errors import OptionError, RecordError, check_choice, warn
+from windgrid.conventions.errors import OptionError, RecordError, check_choice, check_known, warn
 from windgrid.conventions.provenance import QUANTITY
+from windgrid.conventions.signatures import Periods, Years, public
 from windgrid.conventions.units import IMPOSSIBLE_SPEED, speed_factor
 from windgrid.extremes.fit_sites import extremes
-from windgrid.extremes.methods.table import METHODS, POOL_OPTIONS
+from windgrid.extremes.methods.table import METHODS
+from windgrid.extremes.options import FitOptions, MethodName, SampleOptions
 
 # These choose events from a record, or compare sites.
-_NOT_FOR_A_SAMPLE = (
-    "year_start",
-    "season",
-    "min_coverage",
-    "separation",
-    "lull_speed",
-    "components",
-    "smooth_sectors",
-    "adjust_short",
-    "shared_storms",
-    *POOL_OPTIONS,
-)
+_NOT_FOR_A_SAMPLE = {*FitOptions.__annotations__, "period"} - {*SampleOptions.__annotations__, "method"}
 
 
+@public
 def fit(
     values: ArrayLike,
-    method: str = "gumbel",
-    years: float | None = None,
-    return_period: ArrayLike = 50,
+    method: MethodName = "gumbel",
+    years: Years[float] | None = None,
+    return_period: Periods = 50,
     *,
     n_storms: int | None = None,
-    confidence: float | None = 0.95,
-    **options: Any,
+    **options: Unpack[SampleOptions],
 ) -> xr.Dataset:
     """Fit one sample of annual maxima or of storm peaks.
 
@@ -44,7 +35,7 @@ def fit(
     ----------
     values
         Speeds in m/s, unless ``units=`` or a DataArray's attribute says otherwise. NaN is skipped.
-    method, return_period, confidence, **options
+    method, return_period
         As for ``extremes()``. All peaks are fitted, unless ``threshold`` or ``storms_per_year`` picks among
         them. Without either, ``pot`` and ``storm_count`` take the smallest peak as their threshold. A
         ``mechanism`` is one label per peak. For a ``trend``, label the maxima by year or give them in order.
@@ -53,6 +44,7 @@ def fit(
     n_storms
         The number of storms of any strength in those years. ``mis`` and ``imis`` need it, and so does
         ``storm_rate`` without ``rate``. ``storm_count`` barely depends on it, and assumes 100 a year.
+    {options}
 
     Returns
     -------
@@ -66,30 +58,33 @@ def fit(
     >>> wg.fit(maxima, return_period=[10, 50]).return_level.round(1).values.tolist()
     [29.7, 32.8]
     """
-    check_choice("method", method, [name for name in METHODS if name != "logue"])
-    allowed = sorted(set(METHODS[method].options) - set(_NOT_FOR_A_SAMPLE))
-    if unknown := [name for name in options if name not in allowed]:
-        raise OptionError(
-            f"fit(method={method!r}) does not take {unknown[0]}=. It takes: {', '.join(allowed)}."
-        )
-    sample = _numbers(values)
-    own = values.attrs if isinstance(values, xr.DataArray) else {}
-    attrs = {"units": "m/s"} | {key: own[key] for key in ("units", *QUANTITY) if key in own}
+    check_choice("method", method, [name for name, row in METHODS.items() if row.fits_one_site])
+    row, sample = METHODS[method], _numbers(values)
+    check_known(f"fit(method={method!r})", options, {"confidence", *row.options} - _NOT_FOR_A_SAMPLE)
+    own = values.attrs if isinstance(values, xr.DataArray | pd.Series) else {}
+    attrs = {"units": options.get("units") or "m/s"} | {
+        key: own[key] for key in ("units", *QUANTITY) if key in own
+    }
     count = np.isfinite(sample).sum()
     speeds = sample * speed_factor(options.get("units") or attrs["units"])
     if (bad := (speeds < 0) | (speeds > IMPOSSIBLE_SPEED)).any():
         raise RecordError(
             f"{sample[bad][0]:g} is not a speed from 0 to {IMPOSSIBLE_SPEED:g} m/s. Replace missing-value codes with "
-            "NaN, or give units=."
+            "NaN, or give units=.",
+            asks="units",
         )
-    if "threshold" in allowed:
+    if row.on_storms:
         if not 0 < _number(years) < np.inf:
-            raise OptionError(f"method={method!r} needs years=, the observed time that the peaks come from.")
+            raise OptionError(
+                f"method={method!r} needs years=, the observed time that the peaks come from.",
+                asks=("method", "years"),
+            )
         ds = xr.Dataset({"peak": ("storm", sample, attrs), "n_years": _number(years)})
         if n_storms is not None:
             if not count <= _number(n_storms) < np.inf:
                 raise OptionError(
-                    f"n_storms={n_storms!r} must count every storm, and so be at least {count}."
+                    f"n_storms={n_storms!r} must count every storm, and so be at least {count}.",
+                    asks="n_storms",
                 )
             ds["n_storms"] = _number(n_storms)
         lowest = np.nanmin(speeds)
@@ -103,14 +98,11 @@ def fit(
         if n_storms is not None or (years is not None and _number(years) not in (count, sample.size)):
             raise OptionError(
                 f"method={method!r} fits one maximum a year, and these are {count}. Leave out years= and "
-                "n_storms=, or choose a storm method such as 'ximis'."
+                "n_storms=, or choose a storm method such as 'ximis'.",
+                asks=("method", "years", "n_storms"),
             )
-        ds = xr.Dataset({"speed": ("year", sample, attrs)}, _year_coordinate(values, options))
-    result = extremes(ds, return_period, None, method, None, None, confidence, options)
-    result.attrs = {
-        name: v for name, v in result.attrs.items() if name not in (*_NOT_FOR_A_SAMPLE, "period", "variable")
-    }
-    return result
+        ds = xr.Dataset({"speed": ("year", sample, attrs)}, _year_coordinate(values, options.get("trend")))
+    return extremes(ds, return_period, {**options, "method": method}, unrecorded=_NOT_FOR_A_SAMPLE).fit
 
 
 def _numbers(values: ArrayLike) -> np.ndarray:
@@ -133,7 +125,7 @@ def _number(value: Any) -> float:
     return float(array.item()) if array.size == 1 and array.dtype.kind in "iuf" else np.nan
 
 
-def _year_coordinate(values: Any, options: dict[str, Any]) -> dict[str, Any]:
+def _year_coordinate(values: Any, trend: Any) -> dict[str, Any]:
     """The years of labelled maxima. Without a trend only dates matter, which show several values in a year."""
     index = (
         values.indexes.get(values.dims[0])
@@ -143,8 +135,6 @@ def _year_coordinate(values: Any, options: dict[str, Any]) -> dict[str, Any]:
     if not isinstance(index, pd.Index) or (isinstance(index, pd.RangeIndex) and index.start == 0):
         return {}
     # The dates of the maxima themselves may put two winters' storms in one calendar year, but no more.
-    if options.get("trend") is None and (
-        not hasattr(index, "year") or pd.Series(index.year).value_counts().max() <= 2
-    ):
+    if trend is None and (not hasattr(index, "year") or pd.Series(index.year).value_counts().max() <= 2):
         return {}
     return {"year": index.rename("year")}

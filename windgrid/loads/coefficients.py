@@ -8,12 +8,14 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from windgrid.conventions.compass import sector_centres, sector_index
-from windgrid.conventions.errors import OptionError, RecordError, check_choice
+from windgrid.conventions.errors import OptionError, RecordError
+from windgrid.conventions.signatures import Degrees, public
 from windgrid.conventions.status import flag_attributes
-from windgrid.conventions.units import Duration, seconds
-from windgrid.extremes.estimate import estimate, tally
-from windgrid.extremes.methods.table import METHODS
-from windgrid.extremes.settings import Settings
+from windgrid.conventions.units import Duration, in_units, seconds
+from windgrid.events.events import Maxima
+from windgrid.extremes.estimate import count_and_screen, estimate_each
+from windgrid.extremes.options import EstimatorName
+from windgrid.extremes.request import read_settings
 
 ANGLE = "angle_of_attack"
 
@@ -35,9 +37,8 @@ def as_coefficients(coefficients: Coefficients) -> xr.Dataset:
                 "An angle of attack is repeated. Give each zone its own name in a 'zone' column."
             )
         coefficients = table[["mode", "dispersion"]].to_xarray()
-    ordered = (
-        coefficients.assign_coords({ANGLE: coefficients[ANGLE] % 360}).drop_duplicates(ANGLE).sortby(ANGLE)
-    )
+    angles = in_units(coefficients[ANGLE], "degree", ANGLE) % 360
+    ordered = coefficients.assign_coords({ANGLE: angles}).drop_duplicates(ANGLE).sortby(ANGLE)
     return ordered.assign(dispersion=np.copysign(ordered["dispersion"], ordered["mode"]))
 
 
@@ -58,13 +59,13 @@ def at_angles(values: xr.DataArray, angle: xr.DataArray) -> xr.DataArray:
     known = values[ANGLE].values
 
     def between(table: NDArray, wanted: NDArray) -> NDArray:
-        found = np.empty(np.broadcast_shapes(table.shape[:-1], np.shape(wanted)))
-        wanted = np.broadcast_to(wanted, found.shape)
-        table = table.reshape((1,) * (found.ndim + 1 - table.ndim) + table.shape)
+        interpolated = np.empty(np.broadcast_shapes(table.shape[:-1], np.shape(wanted)))
+        wanted = np.broadcast_to(wanted, interpolated.shape)
+        table = table.reshape((1,) * (interpolated.ndim + 1 - table.ndim) + table.shape)
         for index in np.ndindex(table.shape[:-1]):
             where = tuple(i if n > 1 else slice(None) for i, n in zip(index, table.shape, strict=False))
-            found[where] = np.interp(wanted[where], known, table[index], period=360)
-        return found
+            interpolated[where] = np.interp(wanted[where], known, table[index], period=360)
+        return interpolated
 
     return xr.apply_ufunc(
         between, values, angle, input_core_dims=[[ANGLE], []], dask="parallelized", output_dtypes=[float]
@@ -83,8 +84,13 @@ def worst_within(table: xr.Dataset, angle: xr.DataArray, width: float) -> tuple[
     return middle[0].where(keep, worst["mode"]), middle[1].where(keep, worst["dispersion"])
 
 
+@public
 def fit_coefficients(
-    peaks: ArrayLike, angle_of_attack: ArrayLike, *, sectors: int = 16, estimator: str = "lmoments"
+    peaks: ArrayLike,
+    angle_of_attack: Degrees[ArrayLike],
+    *,
+    sectors: int = 16,
+    estimator: EstimatorName = "lmoments",
 ) -> xr.Dataset:
     """Fit a Gumbel distribution to the peak coefficients in each sector of the angle of attack.
 
@@ -103,11 +109,11 @@ def fit_coefficients(
     xarray.Dataset
         ``mode``, ``dispersion``, ``n_events`` and ``status``. A sector with fewer than five runs has NaN.
     """
-    check_choice("estimator", estimator, METHODS["gumbel"].estimators)
+    settings = read_settings({"method": "gumbel", "estimator": estimator})
     centres, values, angles = (
         sector_centres(sectors),
-        np.asarray(peaks, dtype=float),
-        np.asarray(angle_of_attack, dtype=float),
+        np.asarray(peaks, float),
+        np.asarray(angle_of_attack, float),
     )
     if values.ndim != 1 or values.shape != angles.shape or not np.isfinite(values + angles).any():
         raise RecordError(
@@ -117,25 +123,21 @@ def fit_coefficients(
     sign = np.where(np.where(inside, values, 0).sum(axis=1) < 0, -1.0, 1.0)
     # The fitting code takes speeds, which are positive; a Gumbel line can be moved there and back.
     lift = np.abs(values[np.isfinite(values)]).max()
-    events = {
-        "value": np.where(inside, sign[:, None] * values + lift, np.nan)[:, None],
-        "coverage": inside[:, None] * 1.0,
-    }
-    settings = Settings(estimator=estimator)
-    fit = {name: array[:, 0] for name, array in estimate(events, tally(events, settings), settings).items()}
-    found = {
-        "mode": sign * (fit["loc"] - lift),
-        "dispersion": sign * fit["scale"],
-        "n_events": fit["n_events"],
-    }
-    result = xr.Dataset({name: (ANGLE, array) for name, array in found.items()}, {ANGLE: centres.values})
-    return result.assign(status=(ANGLE, fit["status"], flag_attributes()))
+    events = Maxima(value=np.where(inside, sign[:, None] * values + lift, np.nan), coverage=inside * 1.0)
+    events = events.map(lambda array: array[:, None])
+    fit = estimate_each(events, count_and_screen(events, settings), settings).map(lambda array: array[:, 0])
+    columns = {"mode": sign * (fit.loc - lift), "dispersion": sign * fit.scale, "n_events": fit.n_events}
+    result = xr.Dataset({name: (ANGLE, array) for name, array in columns.items()}, {ANGLE: centres.values})
+    return result.assign(status=(ANGLE, fit.status, flag_attributes()))
 
 
 def pseudo_steady(coefficients: Coefficients, gust_factor: float) -> xr.Dataset:
     """Divide coefficients on the mean speed by G², which makes them coefficients on the gust."""
     if not gust_factor >= 1:
-        raise OptionError(f"gust_factor={gust_factor!r} is the gust over the mean, so it must be at least 1.")
+        raise OptionError(
+            f"gust_factor={gust_factor!r} is the gust over the mean, so it must be at least 1.",
+            asks="gust_factor",
+        )
     table = as_coefficients(coefficients)
     return table.assign(table[["mode", "dispersion"]] / gust_factor**2)
 

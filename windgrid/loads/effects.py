@@ -1,22 +1,29 @@
 """T-year loads: for a known orientation, sector by sector, and as a directionality factor."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache
-from typing import Any
+from typing import Any, Literal, Unpack
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from windgrid.conventions.compass import direction_of
-from windgrid.conventions.errors import OptionError, RecordError, check_choice
+from windgrid.conventions.errors import OptionError, RecordError, check_choice, check_known
 from windgrid.conventions.identify import as_dataset, identify, tidy
-from windgrid.conventions.provenance import stamp
-from windgrid.directions.factors import STORM_WIDTHS, sector_levels
+from windgrid.conventions.provenance import stamp, with_recovered_attrs
+from windgrid.conventions.signatures import Degrees, Density, Periods, Years, public
+from windgrid.conventions.units import in_units
+from windgrid.directions.factors import STORM_WIDTHS
 from windgrid.extremes.fit_sites import extremes
-from windgrid.extremes.result import return_levels, sector_count
+from windgrid.extremes.options import OPTIONS, MethodName, SeriesOptions
+from windgrid.extremes.result.other_periods import at_periods, sector_count, sector_levels
+from windgrid.extremes.result.reading import OpenedFit, open_parameters
 from windgrid.loads.coefficients import ANGLE, Coefficients, at_angles, complete, worst_within
 from windgrid.stats.distributions import check_periods
+
+Sign = Literal["pressure", "suction"]
 
 SIMULATED_YEARS = 200_000
 STRONGEST_STORMS = 5
@@ -39,8 +46,9 @@ def _quantile(loads: NDArray, period: ArrayLike) -> NDArray:
     return np.quantile(loads.max(axis=0), 1 - 1 / np.asarray(period))
 
 
+@public
 def cook_mayne(
-    wind_product: float, coefficient_product: float, return_period: ArrayLike = 50, *, seed: int = 0
+    wind_product: float, coefficient_product: float, return_period: Years[ArrayLike] = 50, *, seed: int = 0
 ) -> NDArray:
     """The T-year load in units of the modal coefficient times the modal dynamic pressure (Cook and Mayne 1980).
 
@@ -74,27 +82,31 @@ def _signs(table: xr.Dataset, sign: str | None) -> xr.DataArray:
 def _orientations(orientation: ArrayLike) -> xr.DataArray:
     angles = np.asarray(orientation, dtype=float)
     if angles.ndim > 1 or not angles.size or not np.isfinite(angles).all():
-        raise OptionError(f"orientation={orientation!r} must be an angle in degrees, or a list of them.")
+        raise OptionError(
+            f"orientation={orientation!r} must be an angle in degrees, or a list of them.", asks="orientation"
+        )
     return xr.DataArray(angles, {"orientation": angles}, ("orientation",) * angles.ndim)
 
 
-def _half_density(density: float) -> float:
+def _half_density(density: Any) -> float:
     if not 0 < density < 2:
-        raise OptionError(f"density={density!r} must be the air's density in kg/m³, such as 1.25.")
+        raise OptionError(
+            f"density={density!r} must be the air's density in kg/m³, such as 1.25.", asks="density"
+        )
     return density / 2
 
 
+@public
 def one_dimensional(
     records: xr.Dataset,
     coefficients: Coefficients,
-    orientation: ArrayLike,
-    return_period: ArrayLike = 50,
+    orientation: Degrees[ArrayLike],
+    return_period: Periods = 50,
     *,
-    sign: str | None = None,
-    density: float = 1.25,
-    variable: str | None = None,
-    method: str = "ximis",
-    **options: Any,
+    sign: Sign | None = None,
+    density: Density = 1.25,
+    method: MethodName = "ximis",
+    **options: Unpack[SeriesOptions],
 ) -> xr.Dataset:
     """The T-year load on a building of known orientation: fit each storm's largest ½ρ·C(θ − orientation)·V².
 
@@ -119,11 +131,9 @@ def one_dimensional(
         ``load`` in Pa, negative for a suction, with ``standard_error``, ``lower``, ``upper`` and ``status``.
     """
     table = complete(coefficients)
-    signs, records = (
-        _signs(table, sign),
-        tidy(records if isinstance(records, xr.Dataset) else as_dataset(records)),
-    )
-    wind = identify(records, variable, options.pop("units", None))
+    signs = _signs(table, sign)
+    records = tidy(with_recovered_attrs(records if isinstance(records, xr.Dataset) else as_dataset(records)))
+    wind = identify(records, options.pop("variable", None), options.pop("units", None))
     fields = wind.fields
     if "direction" not in fields and "u" not in fields:
         raise RecordError("Loads need directions. Add a 'direction' variable, or give the wind as u and v.")
@@ -141,64 +151,57 @@ def one_dimensional(
     # The speed that would give the same load at the worst angle can be fitted like any other.
     # A wind with no direction may have come from that angle.
     equivalent = (speed * share.fillna(1) ** 0.5).where(speed >= 0)
-    series = xr.Dataset({"speed": equivalent.assign_attrs(wind.attrs, units="m/s")}, attrs=records.attrs)
-    series = series.assign(
-        {name: fields[role] for role, name in (("observed", "speed_observed"),) if role in fields}
-    )
+    equivalent = equivalent.drop_attrs(deep=False).assign_attrs(wind.attrs, units="m/s")
+    series = xr.Dataset({"speed": equivalent}, attrs=records.attrs)
+    if "observed" in fields:
+        series["speed_observed"] = fields["observed"]
     if "pressure" in fields:
         series["pressure"] = fields["pressure"]
     if "mean" in fields:
         series = series.rename(
             {name: str(name).replace("speed", "gust") for name in series.data_vars}
         ).assign(speed=fields["mean"])
-    confidence = options.pop("confidence", 0.95)
-    fit = extremes(
-        series,
-        return_period,
-        "gust" if "mean" in fields else "speed",
-        method,
-        None,
-        None,
-        confidence,
-        options,
-    )
+    check_known("one_dimensional()", options, set(OPTIONS) - {"sectors", "pool"})
+    chosen = {"method": method, "variable": "gust" if "mean" in fields else "speed"}
+    fit = extremes(series, return_period, {**options, **chosen}).fit
     pressure = _half_density(density) * worst
-    found = {"load": signs * pressure * fit["return_level"] ** 2}
-    if confidence:
+    effects = {"load": signs * pressure * fit["return_level"] ** 2}
+    if "lower" in fit:
         limits = [signs * pressure * fit[name] ** 2 for name in ("lower", "upper")]
-        found |= {"standard_error": 2 * pressure * fit["return_level"] * fit["standard_error"]}
-        found |= {"lower": xr.where(signs > 0, *limits), "upper": xr.where(signs < 0, *limits)}
+        effects |= {"standard_error": 2 * pressure * fit["return_level"] * fit["standard_error"]}
+        effects |= {"lower": xr.where(signs > 0, *limits), "upper": xr.where(signs < 0, *limits)}
     result = xr.Dataset(
-        {name: load.drop_attrs(deep=False).assign_attrs(units="Pa") for name, load in found.items()}
+        {name: load.drop_attrs(deep=False).assign_attrs(units="Pa") for name, load in effects.items()}
     )
     return stamp(result.assign(status=fit["status"]), records.attrs, "loads", "loads.one_dimensional()")
 
 
 def _sector_loads(
-    fit: xr.Dataset,
+    opened: OpenedFit,
     table: xr.Dataset,
     orientation: xr.DataArray,
     period: float,
-    directions: Sequence[float] | None,
+    directions: Any,
     seed: int,
 ) -> xr.DataArray:
     """The Cook–Mayne T-year value of C·V² in each sector, for coefficients whose harmful side is positive."""
-    width = 360 / sector_count(fit)
+    fit, width = opened.ds, 360 / sector_count(opened)
     if fit["sector_loc"].size > fit.sizes["sector"]:
         raise RecordError("Loads by sector are for the fit of one site. Select it with sel().")
     wind, coefficient = _draws(seed)
-    fit = fit.squeeze(fit["loc"].dims, drop=True).compute()
+    fit = fit.squeeze(fit["loc"].dims, drop=True)
     if directions is not None:
         if unknown := set(directions) - set(fit["sector"].values):
             raise OptionError(
                 f"{unknown.pop()} is not the centre of a sector. Choose from {fit['sector'].values.tolist()}."
             )
         fit = fit.sel(sector=list(directions))
-    squared = sector_levels(fit, xr.DataArray(wind, dims=("storm", "year"))) ** 2
+    squared = sector_levels(replace(opened, ds=fit), xr.DataArray(wind, dims=("storm", "year"))) ** 2
     if (unfitted := squared.isel(storm=0, year=0).isnull()).any():
         raise RecordError(
             f"The sectors {fit['sector'].values[unfitted].tolist()} have no fit. Use fewer sectors, or name the "
-            "others in directions= if these are too weak to matter."
+            "others in directions= if these are too weak to matter.",
+            asks="directions",
         )
     loads = []
     for sector in fit["sector"]:
@@ -214,24 +217,25 @@ def _sector_loads(
     return xr.concat(loads, fit["sector"])
 
 
-def _sector_period(fit: xr.Dataset, return_period: float, sector_period: float | None) -> float:
+def _sector_period(opened: OpenedFit, return_period: Any, sector_period: Any) -> float:
     if check_periods(return_period).size > 1:
         raise OptionError("Loads by sector take one return_period at a time.")
     if sector_period is None:
-        return return_period * max(STORM_WIDTHS["vega"] * sector_count(fit) / 360, 1)
+        return return_period * max(STORM_WIDTHS["vega"] * sector_count(opened) / 360, 1)
     return float(check_periods(sector_period)[0])
 
 
+@public
 def sector_by_sector(
     fit: xr.Dataset,
     coefficients: Coefficients,
-    orientation: ArrayLike,
-    return_period: float = 50,
+    orientation: Degrees[ArrayLike],
+    return_period: Years[float] = 50,
     *,
-    sector_period: float | None = None,
-    directions: Sequence[float] | None = None,
-    sign: str | None = None,
-    density: float = 1.25,
+    sector_period: Years[float] | None = None,
+    directions: Degrees[Sequence[float]] | None = None,
+    sign: Sign | None = None,
+    density: Density = 1.25,
     seed: int = 0,
 ) -> xr.Dataset:
     """The largest of the sectors' loads, each by the Cook–Mayne simulation.
@@ -253,27 +257,29 @@ def sector_by_sector(
     xarray.Dataset
         ``load`` and ``sector_load`` in Pa, negative for a suction, and the ``governing_sector``.
     """
-    table, period = complete(coefficients), _sector_period(fit, return_period, sector_period)
+    opened = open_parameters(fit.compute())
+    table, period = complete(coefficients), _sector_period(opened, return_period, sector_period)
     signs = _signs(table, sign)
     loads = _half_density(density) * _sector_loads(
-        fit, signs * table, _orientations(orientation), period, directions, seed
+        opened, signs * table, _orientations(orientation), period, directions, seed
     )
-    found = {"load": signs * loads.max("sector"), "sector_load": signs * loads}
-    result = xr.Dataset({name: load.assign_attrs(units="Pa") for name, load in found.items()})
+    effects = {"load": signs * loads.max("sector"), "sector_load": signs * loads}
+    result = xr.Dataset({name: load.assign_attrs(units="Pa") for name, load in effects.items()})
     result = result.assign(governing_sector=loads.idxmax("sector")).assign_attrs(
         return_period=return_period, sector_period=period
     )
     return stamp(result, fit.attrs, "loads", "loads.sector_by_sector()")
 
 
+@public
 def directionality_factor(
     fit: xr.Dataset,
     coefficients: Coefficients,
-    return_period: float = 50,
+    return_period: Years[float] = 50,
     *,
-    orientations: Mapping[float, float] | Sequence[float] | None = None,
-    sector_period: float | None = None,
-    directions: Sequence[float] | None = None,
+    orientations: Mapping[float, float] | Sequence[float] | xr.DataArray | None = None,
+    sector_period: Years[float] | None = None,
+    directions: Degrees[Sequence[float]] | None = None,
     seed: int = 0,
 ) -> xr.Dataset:
     """Kd: the largest sector load of either sign, over the largest mode of either sign times V_T².
@@ -292,20 +298,26 @@ def directionality_factor(
     xarray.Dataset
         ``kd`` by orientation, and its weighted ``kd_mean``, ``kd_std`` and ``kd_cov``.
     """
-    table, period = complete(coefficients), _sector_period(fit, return_period, sector_period)
+    opened = open_parameters(fit.compute())
+    table, period = complete(coefficients), _sector_period(opened, return_period, sector_period)
     if orientations is None:
-        count = max(sector_count(fit), min(table.sizes[ANGLE], 72))
+        count = max(sector_count(opened), min(table.sizes[ANGLE], 72))
         orientations = (np.arange(count) * 360 / count - table[ANGLE].values[0] % (360 / count)).tolist()
-    angles = _orientations(list(orientations))
+    angles = _orientations(
+        list(orientations)
+        if isinstance(orientations, Mapping)
+        else in_units(orientations, "degree", "orientations")
+    )
     weights = angles.copy(
         data=list(orientations.values()) if isinstance(orientations, Mapping) else np.ones(angles.size)
     )
     if not ((weights >= 0).all() and weights.sum() > 0):
         raise OptionError("The weights of the orientations must be 0 or more, and not all 0.")
     either = [
-        _sector_loads(fit, side * table, angles, period, directions, seed).max("sector") for side in (1, -1)
+        _sector_loads(opened, side * table, angles, period, directions, seed).max("sector")
+        for side in (1, -1)
     ]
-    overall = return_levels(fit, return_period)["return_level"].squeeze(drop=True).compute()
+    overall = at_periods(opened, check_periods(return_period))["return_level"].squeeze(drop=True).compute()
     kd = xr.concat(either, "sign").max("sign") / (abs(table["mode"]).max(ANGLE) * overall**2)
     mean, spread = kd.weighted(weights).mean("orientation"), kd.weighted(weights).std("orientation")
     result = xr.Dataset({"kd": kd, "kd_mean": mean, "kd_std": spread, "kd_cov": spread / mean}).drop_attrs()

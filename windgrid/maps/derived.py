@@ -1,22 +1,25 @@
 """Surfaces made from a surface: an upper bound, and velocity pressure."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from scipy.special import ndtri
 
-from windgrid.conventions.errors import MapError, OptionError
+from windgrid.conventions.errors import MapError, OptionError, positive
 from windgrid.conventions.provenance import stamp
 from windgrid.conventions.units import SPEED_UNITS
-from windgrid.maps.geography.frame import positive
 from windgrid.maps.interpolation.input_levels import never_falling
-from windgrid.maps.surface import ERRORS, check_surface, stored_stations, with_stations
+from windgrid.maps.surface import ERRORS, check_surface, stored_stations, with_sample_cells, with_stations
 
 
 def upper_bound(surface: xr.Dataset, confidence: float) -> xr.Dataset:
     """Each level plus Φ⁻¹(confidence) standard errors."""
     _check_speeds(surface, "Take upper_bound() of the speeds first, then velocity_pressure().")
     if not 0.5 <= positive("confidence", confidence) < 1:
-        raise OptionError(f"confidence={confidence!r} must be from 0.5 to below 1, such as 0.95.")
+        raise OptionError(
+            f"confidence={confidence!r} must be from 0.5 to below 1, such as 0.95.", asks="confidence"
+        )
     if "upper_bound" in surface["return_level"].attrs:
         raise MapError("This surface is already an upper bound. Start from the one that to_map() gave.")
     z, result = float(ndtri(confidence)), surface.copy()
@@ -25,7 +28,8 @@ def upper_bound(surface: xr.Dataset, confidence: float) -> xr.Dataset:
             continue
         if error not in surface or (surface[error].isnull() & surface[name].notnull()).any():
             raise MapError(
-                f"An upper bound needs {error} in every cell. Fit with a confidence= that is not None."
+                f"An upper bound needs {error} in every cell. Fit with a confidence= that is not None.",
+                asks="confidence",
             )
         level = surface[name]
         bound = level + z * surface[error]
@@ -39,14 +43,16 @@ def upper_bound(surface: xr.Dataset, confidence: float) -> xr.Dataset:
         bound = table["drawn"] + z * table["drawn_error"]
         station = [table[name] for name in ("station", "lon", "lat")]  # a user's ids need not differ
         result = with_stations(result, table.assign(drawn=bound.groupby(station).cummax()))
-    return stamp(result, surface.attrs, "surface", f"upper_bound({confidence:g})")
+    return stamp(with_sample_cells(result), surface.attrs, "surface", f"upper_bound({confidence:g})")
 
 
-def velocity_pressure(surface: xr.Dataset, density: float) -> xr.Dataset:
+def velocity_pressure(surface: xr.Dataset, density: Any) -> xr.Dataset:
     """q = ρV²/2 in Pa, with the standard error ρV·se(V)."""
     _check_speeds(surface, "Start from the surface that to_map() gave.")
     if not 0.3 <= positive("density", density) <= 2:
-        raise OptionError(f"density={density!r} is not that of air in kg/m³, which is about 1.25.")
+        raise OptionError(
+            f"density={density!r} is not that of air in kg/m³, which is about 1.25.", asks="density"
+        )
     result = surface.copy()
     result.attrs.pop("kriging_nugget_sd", None)  # it is in m/s
     for name, error in ERRORS.items():
@@ -70,7 +76,7 @@ def velocity_pressure(surface: xr.Dataset, density: float) -> xr.Dataset:
             table[spread] = density * table[level] * table[spread]
             table[level] = density / 2 * np.square(table[level])
         result = with_stations(result, table)
-    return stamp(result, surface.attrs, "surface", f"velocity_pressure({density:g})")
+    return stamp(with_sample_cells(result), surface.attrs, "surface", f"velocity_pressure({density:g})")
 
 
 def _check_speeds(surface: xr.Dataset, remedy: str) -> None:

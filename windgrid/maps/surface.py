@@ -66,6 +66,10 @@ def check_surface(surface: Surface) -> None:
     names = surface.variables if isinstance(surface, xr.Dataset) else surface.coords
     if not {"x", "y"} <= set(surface.dims) or "spatial_ref" not in names:
         raise MapError("This needs a surface, with x, y and spatial_ref. Make one with fit.wind.to_map().")
+    if not surface["spatial_ref"].attrs:
+        raise MapError(
+            "This surface has lost its CRS with its coordinates' attributes. Use drop_attrs(deep=False)."
+        )
     if isinstance(surface, xr.Dataset):
         check_format(surface)
     for axis in "xy":
@@ -105,29 +109,37 @@ def wraps(surface: Surface) -> bool:
 def with_stations(surface: xr.Dataset, table: pd.DataFrame) -> xr.Dataset:
     """``surface`` holding this station table."""
     text = json.dumps(table.drop(columns="difference", errors="ignore").to_dict("list"))
-    about = {"long_name": "stations behind the map", "json": text, "cells": json.dumps(_some_cells(surface))}
-    return surface.assign_coords(stations=((), 0, about))
+    about = {"long_name": "stations behind the map", "json": text}
+    return with_sample_cells(surface.assign_coords(stations=((), 0, about)))
 
 
-def _some_cells(surface: xr.Dataset) -> list[dict[str, Any]]:
-    """A few cells with their levels, by which to tell later whether the table still belongs to the map."""
-    level = surface["return_level"]
+def _holder(surface: Surface) -> str:
+    return "stations" if "stations" in surface.coords else "spatial_ref"
+
+
+def with_sample_cells(surface: xr.Dataset) -> xr.Dataset:
+    """``surface`` with a few cells' levels noted, by which to tell later whether it has been changed."""
+    level, holder = surface["return_level"], _holder(surface)
     known = np.flatnonzero(np.isfinite(level.values))
     picks = known[np.linspace(0, known.size - 1, min(known.size, 12)).astype(int)]
     cells = [level[index] for index in zip(*np.unravel_index(picks, level.shape), strict=True)]
     labels = [name for name in ("return_period", "y", "x") if name in level.coords]
-    return [{name: cell[name].item() for name in labels} | {"level": cell.item()} for cell in cells]
+    noted = [{name: cell[name].item() for name in labels} | {"level": cell.item()} for cell in cells]
+    return surface.assign_coords({holder: ((), 0, surface[holder].attrs | {"cells": json.dumps(noted)})})
 
 
-def _was_altered(surface: xr.Dataset) -> bool:
-    """Whether the levels have changed since the table was stored, as by ``surface * 1.1``."""
-    for cell in json.loads(surface["stations"].attrs.get("cells", "[]")):
-        level, stored = surface["return_level"], cell.pop("level")
-        if all(name in level.coords and (level[name] == label).any() for name, label in cell.items()):
-            now = level.sel({name: label for name, label in cell.items() if name in level.dims})
-            if (abs(now - stored) > 1e-3 * stored).any():
-                return True
-    return False
+def change_ratios(surface: xr.Dataset) -> np.ndarray:
+    """Each noted cell's level over what it was, for those that are still there: 1.1 after ``surface * 1.1``."""
+    level, ratios = surface["return_level"], [np.empty(0)]
+    for cell in json.loads(surface[_holder(surface)].attrs.get("cells", "[]")):
+        noted = cell.pop("level")
+        if noted and all(
+            name in level.coords and (level[name] == label).any() for name, label in cell.items()
+        ):
+            ratios.append(
+                np.ravel(level.sel({name: cell[name] for name in cell if name in level.dims})) / noted
+            )
+    return (joined := np.concatenate(ratios))[np.isfinite(joined)]
 
 
 def stored_stations(surface: Surface) -> pd.DataFrame:
@@ -137,7 +149,11 @@ def stored_stations(surface: Surface) -> pd.DataFrame:
     table = pd.DataFrame(json.loads(surface["stations"].attrs["json"]))
     if "return_period" in surface.coords:
         table = table[table["return_period"].isin(np.atleast_1d(surface["return_period"]))]
-    if isinstance(surface, xr.Dataset) and "return_level" in surface and _was_altered(surface):
+    if (
+        isinstance(surface, xr.Dataset)
+        and "return_level" in surface
+        and (abs(change_ratios(surface) - 1) > 1e-3).any()
+    ):
         warn(
             "The levels were changed after to_map(), so the stations' stored values no longer belong to them "
             "and are left empty. To keep them, change the fit and map it again."
@@ -157,7 +173,8 @@ def select_period(array: Any, return_period: float | None) -> Any:
         if return_period is not None:
             raise OptionError(
                 f"return_period={return_period!r} cannot be chosen: these values do not say which period "
-                "they are for. Leave it out, or state theirs with .assign_coords(return_period=...)."
+                "they are for. Leave it out, or state theirs with .assign_coords(return_period=...).",
+                asks="return_period",
             )
         return array
     periods = np.atleast_1d(array["return_period"])
@@ -168,17 +185,17 @@ def select_period(array: Any, return_period: float | None) -> Any:
 def _pick(array: Any, dim: str, wanted: Any, given: Any) -> Any:
     labels = np.atleast_1d(array[dim])
     number = np.ndim(wanted) == 0 and np.asarray(wanted).dtype.kind in "iuf"
-    found = np.flatnonzero(number and np.isclose(labels, wanted, rtol=1e-5))
-    if not len(found):
+    matches = np.flatnonzero(number and np.isclose(labels, wanted, rtol=1e-5))
+    if not len(matches):
         problem = f"Choose one with {dim}=" if given is None else f"{dim}={given!r} is not here. Choose"
-        raise OptionError(f"{problem} from: {', '.join(f'{label:g}' for label in labels)}.")
-    return array.isel({dim: found[0]}) if dim in array.dims else array
+        raise OptionError(f"{problem} from: {', '.join(f'{label:g}' for label in labels)}.", asks=dim)
+    return array.isel({dim: matches[0]}) if dim in array.dims else array
 
 
 def select_layer(
     surface: Surface,
-    return_period: float | None = None,
-    sector: float | None = None,
+    return_period: Any = None,
+    sector: Any = None,
     variable: str | None = None,
 ) -> xr.DataArray:
     """One (y, x) layer, with its return period and sector as scalar coordinates.
@@ -198,7 +215,9 @@ def select_layer(
         # After .sel(sector=...), the label also clings to the all-direction variables.
         layer = layer.drop_vars("sector", errors="ignore") if "sector" not in layer.dims else layer
     if sector is not None and "sector" not in layer.coords:
-        raise OptionError(f"{name} has no sectors. Fit with extremes(sectors=...), or leave out sector=.")
+        raise OptionError(
+            f"{name} has no sectors. Fit with extremes(sectors=...), or leave out sector=.", asks="sector"
+        )
     if sector is not None or "sector" in layer.dims:
         layer = _pick(layer, "sector", 0 if sector == 360 else sector, sector)
     layer = select_period(layer, None)

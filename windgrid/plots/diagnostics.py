@@ -11,7 +11,8 @@ from matplotlib.axes import Axes
 from windgrid.conventions.errors import OptionError, RecordError
 from windgrid.extremes.diagnostics import diagnostics
 from windgrid.extremes.pooling.homogeneity import regional
-from windgrid.extremes.result import return_levels
+from windgrid.extremes.result.other_periods import return_levels
+from windgrid.maps.results import open_result
 from windgrid.plots.labels import add_credit, describe, plain
 from windgrid.stats.distributions import reduced_variate
 
@@ -26,15 +27,13 @@ def plot_diagnostic(
     if kind == "gumbel" and "return_level" in ds:
         kind = "levels"
     if kind == "regional":
-        result = (
-            ds
-            if "curve_upper" in ds
-            else regional(ds, options.pop("variable", None), options.pop("regions", None), options)
-        )
+        result = ds if "curve_upper" in ds else regional(ds, options.pop("variable", None), options)
         ax = _regional(_axes(ax), result)
     elif kind == "levels":
         if options:
-            raise OptionError(f"A plot of a fit's levels takes only station=, not {next(iter(options))}=.")
+            raise OptionError(
+                f"A plot of a fit's levels takes only station=, not {next(iter(options))}=.", asks="station"
+            )
         fit = one_fit(ds, station)
         ax = _levels(_axes(ax), fit)
         ax.set_title(
@@ -62,11 +61,15 @@ def one_fit(fit: xr.Dataset, station: str | None) -> xr.Dataset:
         raise RecordError("This picture is of a fit. Call extremes() first.")
     if station is not None:
         if str(station) not in fit.indexes.get("station", ()):
-            raise OptionError(f"station={station!r} is not in this fit. Choose one of its station ids.")
+            raise OptionError(
+                f"station={station!r} is not in this fit. Choose one of its station ids.", asks="station"
+            )
         fit = fit.sel(station=str(station))
     if fit["loc"].size > 1:
-        raise RecordError("This picture is of one site. Give station=, or select the site with sel().")
-    return fit.squeeze(fit["loc"].dims).compute()
+        raise RecordError(
+            "This picture is of one site. Give station=, or select the site with sel().", asks="station"
+        )
+    return open_result(fit.squeeze(fit["loc"].dims))
 
 
 def site_title(ds: xr.Dataset, station: str | None) -> str:
@@ -160,8 +163,10 @@ def _compared(ax: Axes, table: pd.DataFrame) -> None:
     periods = table.groupby("return_period")
     for place, (period, rows) in enumerate(periods):
         x = np.arange(len(labels)) + 0.15 * (place - (len(periods) - 1) / 2)
-        reach = [rows["return_level"] - rows["lower"], rows["upper"] - rows["return_level"]]
-        label = f"{period:g} years, with {table.attrs['confidence']:.0%} interval"
+        reach, label = None, f"{period:g} years"
+        if "lower" in rows:
+            reach = [rows["return_level"] - rows["lower"], rows["upper"] - rows["return_level"]]
+            label += f", with {table.attrs['confidence']:.0%} interval"
         ax.errorbar(
             x,
             rows["return_level"],

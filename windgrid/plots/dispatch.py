@@ -8,8 +8,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from windgrid.conventions.errors import check_choice
-from windgrid.conventions.provenance import check_format
-from windgrid.export.layers import is_surface, site_dims
+from windgrid.export.layers import site_dims
+from windgrid.maps.results import is_surface, open_result
 
 _DIAGNOSTICS = ("gumbel", "counts", "threshold", "separation", "mean_excess", "methods", "levels", "regional")
 
@@ -23,7 +23,7 @@ KINDS = {
 
 def plot(ds: xr.Dataset, kind: str | None, ax: Axes | None, **options: Any) -> Axes:
     """Draw ``ds``. The accessor documents the options."""
-    check_format(ds)
+    ds = open_result(ds)
     kind = default_kind(ds) if kind is None else kind
     check_choice("kind", kind, KINDS)
     module, function = KINDS[kind].split(".")

@@ -17,10 +17,11 @@ from matplotlib.colors import BoundaryNorm, Colormap, LinearSegmentedColormap
 from windgrid.conventions.errors import MapError, OptionError, check_choice
 from windgrid.conventions.provenance import QUANTITY
 from windgrid.conventions.sphere import find_lon_lat
-from windgrid.export.layers import is_surface, scope
+from windgrid.export.layers import scope
 from windgrid.export.styles import PALETTE
 from windgrid.maps.geography.frame import unproject
 from windgrid.maps.interpolation.input_levels import one_averaging_time
+from windgrid.maps.results import is_surface
 from windgrid.maps.shapes.contours import Levels, bands, contour_levels, isotachs, mapped_area
 from windgrid.maps.surface import select_layer, select_period, station_table, surface_crs
 from windgrid.plots.basemap import INK, base_map, draw, is_world, projected, scale_bar
@@ -91,7 +92,10 @@ def _fit_layer(
 ) -> xr.DataArray:
     """One value for each place."""
     if "time" in fit.dims or not ("return_level" in fit or variable or len(fit.data_vars) == 1):
-        raise MapError("A map needs a fit or a surface. Call .wind.extremes() first, or choose a variable=.")
+        raise MapError(
+            "A map needs a fit or a surface. Call .wind.extremes() first, or choose a variable=.",
+            asks="variable",
+        )
     lon, lat = find_lon_lat(fit)
     name = variable or ("return_level" if "return_level" in fit else str(next(iter(fit.data_vars))))
     name = f"sector_{name}" if sector is not None and f"sector_{name}" in fit else name
@@ -102,7 +106,9 @@ def _fit_layer(
     layer = select_period(fit.set_coords([lon.name, lat.name])[name], None)
     if sector is not None or "sector" in layer.dims:
         if "sector" not in layer.dims:
-            raise OptionError(f"{name} has no sectors. Fit with extremes(sectors=...), or leave out sector=.")
+            raise OptionError(
+                f"{name} has no sectors. Fit with extremes(sectors=...), or leave out sector=.", asks="sector"
+            )
         centres = layer["sector"].values.round(2)
         check_choice("sector", None if sector is None else round(sector % 360, 2), centres.tolist())
         layer = layer.sel(sector=(sector or 0) % 360, method="nearest")
@@ -139,7 +145,7 @@ def _draw_surface(
     taken, keys = [], []
     if (
         "far_from_station" in surface
-        and (far := layer.where(surface["far_from_station"] == 1)).notnull().any()
+        and (far := layer.where(surface["far_from_station"] > 0)).notnull().any()
     ):
         shape = projected(axes, [mapped_area(far)], crs)
         style = {"edgecolor": (0.3, 0.3, 0.3, 0.35), "linewidth": 0, "hatch": "////", "zorder": 2}
@@ -174,7 +180,7 @@ def _places(layer: xr.DataArray) -> tuple[xr.DataArray, ...]:
 
 def _colours(layer: xr.DataArray, edges: np.ndarray, cmap: str | Colormap | None) -> ScalarMappable:
     if len(edges) < 2:
-        raise OptionError("levels= needs at least two values for a map.")
+        raise OptionError("levels= needs at least two values for a map.", asks="levels")
     if cmap is None:
         palette = _ERROR_PALETTE if str(layer.name).endswith("error") else PALETTE
         cmap = LinearSegmentedColormap.from_list("windgrid", palette, max(256, len(edges) + 1))

@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from windgrid.conventions.errors import LimitError, OptionError, RecordError
+from windgrid.conventions.errors import LimitError, OptionError, RecordError, check_known
 from windgrid.conventions.sphere import find_lon_lat
 from windgrid.directions.weibull import CALM, histogram
 from windgrid.events.histogram import BIN_WIDTH
@@ -36,8 +36,7 @@ def plot_rose(ds: xr.Dataset, kind: str, ax: Axes | None = None, **options: Any)
         "design_rose": (_design_rose, ("station", "return_period")),
         "rose_map": (_rose_map, ("return_period", "variable")),
     }[kind]
-    if unknown := set(options) - set(takes):
-        raise OptionError(f"kind={kind!r} does not take {unknown.pop()}=. It takes: {', '.join(takes)}.")
+    check_known(f"kind={kind!r}", options, takes)
     ax = draw(ds, ax, **options)  # type: ignore[operator]
     add_credit(ax.figure, ds.attrs)
     return ax
@@ -66,8 +65,8 @@ def _wind_rose(
     variable: str | None = None,
     **options: Any,
 ) -> Axes:
-    site, wind, blocks, _ = histogram(one_site(ds, station), variable, sectors, False, options)
-    count = blocks.data.content["count"][0, 0]
+    site, binned = histogram(one_site(ds, station), variable, sectors, False, options)
+    count = binned.blocks.content.counts[0, 0]
     if not count[1:].any():
         raise RecordError("This site has no wind with a direction, so it has no rose.")
     ax = _compass(ax)
@@ -94,7 +93,7 @@ def _wind_rose(
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.legend(title="m/s", loc="lower left", bbox_to_anchor=(1.05, 0), frameon=False, fontsize=8)
     calm, unknown = count[:, : edges[0]].sum() / count.sum(), count[0, edges[0] :].sum() / count.sum()
-    what = describe(xr.DataArray(0, attrs=wind.attrs))
+    what = describe(xr.DataArray(0, attrs=binned.attrs))
     ax.set_title(f"{site_title(site, None)}{what}\ncalm {calm:.1%}, no direction {unknown:.1%}", size=10)
     return ax
 
@@ -113,7 +112,10 @@ def _design_rose(
     angles, level = np.radians(fit["sector"].values), fit["sector_return_level"].values
     width = 2 * np.pi / angles.size
     if "sector_lower" in fit:
-        lower, label = fit["sector_lower"].values, f"{fit.attrs['confidence']:.0%} interval"
+        lower, label = (
+            fit["sector_lower"].values,
+            f"{fit.attrs['confidence']:.0%} interval" if "confidence" in fit.attrs else "interval",
+        )
         height, fitted = fit["sector_upper"].values - lower, np.isfinite(lower)
         ax.bar(angles[fitted], height[fitted], width, lower[fitted], color=LINE, alpha=0.2, label=label)
     ax.plot(
@@ -145,7 +147,8 @@ def _rose_map(
     fit = _at_period(ds, return_period)
     if variable not in ("sector_return_level", "direction_factor") or variable not in fit:
         raise OptionError(
-            "variable= must be 'sector_return_level', or 'direction_factor' after direction_factors()."
+            "variable= must be 'sector_return_level', or 'direction_factor' after direction_factors().",
+            asks="variable",
         )
     lon, lat = xr.broadcast(*find_lon_lat(fit))
     if fit[variable].size != lon.size * fit.sizes["sector"]:

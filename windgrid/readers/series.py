@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from windgrid.conventions.errors import ReadError, warn
-from windgrid.conventions.provenance import log_entry
+from windgrid.conventions.provenance import Action, Log, log_entry
 from windgrid.conventions.units import IMPOSSIBLE_SPEED
 
 WINDS = ("speed", "gust")
@@ -69,21 +69,31 @@ class Notes:
 
     def __init__(self) -> None:
         self._counts: Counter[tuple[str, str, str]] = Counter()
+        self._actions: dict[str, Action] = {}
         self._urgent: dict[tuple[str, str, str], None] = {}
 
     def add(
-        self, what: str, station: str = "", variable: str = "", count: Any = 1, look: bool = False
+        self,
+        what: str,
+        station: str = "",
+        variable: str = "",
+        count: Any = 1,
+        look: bool = False,
+        action: Action = "note",
     ) -> None:
         """Record that ``what`` happened ``count`` times; ``look`` if a result may depend on it."""
         if count:
             self._counts[what, station, variable] += int(count)
+            self._actions[what] = action
             if look:
                 self._urgent[what, station, variable] = None
 
-    def entries(self, folder: str) -> list[dict[str, Any]]:
+    def entries(self, folder: str) -> Log:
         """The notes as rows of a result's log. Results travel, so files are named from ``folder`` on."""
         return [
-            log_entry("read_stations", what.replace(folder, ""), station, variable, count)
+            log_entry(
+                "read_stations", self._actions[what], what.replace(folder, ""), station, variable, count
+            )
             for (what, station, variable), count in self._counts.items()
         ]
 
@@ -100,7 +110,7 @@ class Notes:
             warn(
                 "\n".join(
                     [
-                        "While reading (the full list is in the attribute 'log', and in a study's report):",
+                        "While reading (the full list is in .wind.log(), and in a study's report):",
                         *lines,
                     ]
                 )
@@ -126,9 +136,20 @@ def screen(series: Series, notes: Notes) -> Series:
     """Leave out the rows with no date and the values that cannot be, and note how many."""
     dated = ~np.isnat(series.time)
     undated = series.windy() & ~dated
-    notes.add(f"row with wind but no date left out of {series.file}", series.station, "", undated.sum(), True)
     notes.add(
-        "row with no date and no wind left out", series.station, "", _other_rows(series, ~dated & ~undated)
+        f"row with wind but no date left out of {series.file}",
+        series.station,
+        "",
+        undated.sum(),
+        True,
+        action="values_left_out",
+    )
+    notes.add(
+        "row with no date and no wind left out",
+        series.station,
+        "",
+        _other_rows(series, ~dated & ~undated),
+        action="values_left_out",
     )
     series.time = series.time[dated].astype("datetime64[s]")
     with np.errstate(over="ignore"):
@@ -141,7 +162,14 @@ def screen(series: Series, notes: Notes) -> Series:
     for name, (low, high, what) in ranges.items():
         if name in series.values:
             outside = (series.values[name] < low) | (series.values[name] > high)
-            notes.add(f"{what} left out", series.station, name, outside.sum(), look=name in WINDS)
+            notes.add(
+                f"{what} left out",
+                series.station,
+                name,
+                outside.sum(),
+                look=name in WINDS,
+                action="values_left_out",
+            )
             series.values[name][outside] = np.nan
 
     if "direction" in series.values:

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from windgrid.conventions.errors import OptionError, RecordError, warn
-from windgrid.conventions.provenance import log_entry, stamp, with_log
+from windgrid.conventions.provenance import Action, Log, log_entry, stamp, with_log
 from windgrid.records import series
 from windgrid.records.periods import Ramp, decimal_year, decimal_years, moment, within
 
@@ -59,10 +59,12 @@ def _listed(changes: Changes) -> list[dict[str, Any]]:
     return [_stated(change) for change in many]
 
 
-def _unsized(ds: xr.Dataset, breaks: pd.DataFrame) -> list[dict[str, Any]]:
+def _unsized(ds: xr.Dataset, breaks: pd.DataFrame) -> Log:
     """Log and warn of the breaks that had no control to measure them by."""
     entries = [
-        log_entry("adjust", f"not adjusted, size unknown: {row.get('reason')}", row.get("station", ""), name)
+        log_entry(
+            "adjust", "note", f"not adjusted, size unknown: {row.get('reason')}", row.get("station", ""), name
+        )
         for row in map(_stated, breaks.to_dict("records"))
         for name in series.speeds_in(ds)
         if f"{name}_factor" not in row and "factor" not in row
@@ -73,7 +75,7 @@ def _unsized(ds: xr.Dataset, breaks: pd.DataFrame) -> list[dict[str, Any]]:
     return entries
 
 
-def _apply(ds: xr.Dataset, change: dict[str, Any]) -> list[dict[str, Any]]:
+def _apply(ds: xr.Dataset, change: dict[str, Any]) -> Log:
     """Make one change to our own copy of the records, and return its rows of the log."""
     _check(change)
     start, end = (moment(change[key], key) if key in change else None for key in ("start", "end"))
@@ -118,7 +120,12 @@ def _apply(ds: xr.Dataset, change: dict[str, Any]) -> list[dict[str, Any]]:
 
     note = f": {change['reason']}" if "reason" in change else ""
     note += " (lazy records: the count is of time steps in the period)" if ds.chunks else ""
-    return [log_entry("adjust", f"{what[n]} {period}{note}", s, n, count) for (s, n), count in counts.items()]
+    action: Action = "values_changed" if factors else "values_left_out"
+    reason = str(change.get("reason", ""))
+    return [
+        log_entry("adjust", action, f"{what[n]} {period}{note}", s, n, count, reason)
+        for (s, n), count in counts.items()
+    ]
 
 
 def _check(change: dict[str, Any]) -> None:
@@ -126,10 +133,14 @@ def _check(change: dict[str, Any]) -> None:
         raise OptionError(f"A change has no key {sorted(unknown)[0]!r}. Its keys are {', '.join(KEYS)}.")
     if change.get("exclude", True) not in (True, np.True_):
         raise OptionError(
-            f"exclude={change['exclude']!r} must be True or False. Give a period as start, end."
+            f"exclude={change['exclude']!r} must be True or False. Give a period as start, end.",
+            asks="exclude",
         )
     if ("factor" in change) == ("exclude" in change or "directions" in change):
-        raise OptionError(f"A change needs either factor=, or exclude=True or directions=. Got {change}.")
+        raise OptionError(
+            f"A change needs either factor=, or exclude=True or directions=. Got {change}.",
+            asks=("factor", "exclude", "directions"),
+        )
     if "taper" in change and "factor" not in change:
         raise OptionError("Only a factor can taper. Remove 'taper' from a change that leaves values out.")
     if "directions" in change:
@@ -137,7 +148,8 @@ def _check(change: dict[str, Any]) -> None:
         if arc.shape != (2,) or arc.dtype.kind not in "iuf" or not ((arc >= 0) & (arc <= 360)).all():
             raise OptionError(
                 f"directions={change['directions']!r} must be two bearings from 0 to 360, "
-                "clockwise from the first to the second, such as (340, 130)."
+                "clockwise from the first to the second, such as (340, 130).",
+                asks="directions",
             )
 
 
@@ -148,12 +160,14 @@ def _taper(ds: xr.Dataset, start: str | None, end: str | None, taper: str) -> xr
         return (1 - Ramp(close, limit).progress(years)) * (years >= close)
     if start and limit <= (opening := decimal_year(start)):
         return Ramp(limit, opening).progress(years) * (years < opening)
-    raise OptionError(f"taper={taper!r} must lie before the change's start or after its end.")
+    raise OptionError(f"taper={taper!r} must lie before the change's start or after its end.", asks="taper")
 
 
 def _blowing_from(ds: xr.Dataset, first: float, last: float) -> xr.DataArray:
     if "direction" not in ds:
-        raise RecordError("directions= needs a 'direction' in the records, and these have none.")
+        raise RecordError(
+            "directions= needs a 'direction' in the records, and these have none.", asks="directions"
+        )
     direction = ds["direction"].where((ds["direction"] >= 0) & (ds["direction"] <= 360))
     width = 360 if last - first == 360 else (last - first) % 360
     return (direction - first) % 360 <= width

@@ -8,10 +8,10 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from windgrid.conventions import units
-from windgrid.conventions.errors import OptionError, RecordError, UnitError, check_choice
-from windgrid.conventions.provenance import log_entry
+from windgrid.conventions.errors import OptionError, RecordError, UnitError, check_choice, positive
+from windgrid.conventions.provenance import Log, log_entry
 from windgrid.records import series
-from windgrid.records.corrections import Log, mask_uncorrected, refuse_repeat, remember
+from windgrid.records.corrections import mask_uncorrected, refuse_repeat, remember
 
 # Logue (1989), equation 6.1: annual maximum 10-minute means against 60-minute ones at Irish stations.
 LOGUE_FACTORS = {600.0: 1.085, 3600.0: 1.0}
@@ -41,7 +41,8 @@ def targets(averaging_time: Any) -> dict[str, float]:
     wanted = {name: units.seconds(value, "averaging_time") for name, value in given.items()}
     if not wanted or any(n != ("speed" if t >= SHORTEST_MEAN else "gust") for n, t in wanted.items()):
         raise OptionError(
-            f"averaging_time={averaging_time!r} must give 'speed' a minute or more, and 'gust' less."
+            f"averaging_time={averaging_time!r} must give 'speed' a minute or more, and 'gust' less.",
+            asks="averaging_time",
         )
     return wanted
 
@@ -54,20 +55,32 @@ def convert(
     refuse_repeat(ds, "averaging_time", [f"the averaging time of {name}" for name in wanted])
     if measured_over is not None and not isinstance(measured_over, Mapping):
         if len(wanted) > 1:
-            raise OptionError("measured_over= needs the keys 'speed' and 'gust' when both are converted.")
+            raise OptionError(
+                "measured_over= needs the keys 'speed' and 'gust' when both are converted.",
+                asks="measured_over",
+            )
         measured_over = dict.fromkeys(wanted, measured_over)
     entries = []
     for name in sorted(wanted):  # gusts first, since they may be made from the means as they stand
         if name == "speed" and name not in ds:
-            raise RecordError("These records have only gusts. Convert those, with averaging_time='3s'.")
+            raise RecordError(
+                "These records have only gusts. Convert those, with averaging_time='3s'.",
+                asks="averaging_time",
+            )
         source = name if name in ds else "speed"
         have = units.averaging_time(ds[source]).compute()
         if (stated := (measured_over or {}).get(name)) is not None:
             if have.notnull().all():
-                raise OptionError(f"The averaging time of {source!r} is known. Leave out measured_over=.")
+                raise OptionError(
+                    f"The averaging time of {source!r} is known. Leave out measured_over=.",
+                    asks="measured_over",
+                )
             have = have.fillna(units.seconds(stated, "measured_over"))
         if have.isnull().all():
-            raise UnitError(f"The averaging time of {source!r} is unknown. State it with measured_over=.")
+            raise UnitError(
+                f"The averaging time of {source!r} is unknown. State it with measured_over=.",
+                asks="measured_over",
+            )
         if source != name:
             ds[name] = ds[source].assign_attrs(quantity=name, long_name="gust from the mean")
             ds[name].attrs.pop("standard_name", None)
@@ -80,9 +93,7 @@ def convert(
 def _table(factors: Any) -> dict[float, float] | None:
     """Multiples of the hourly mean by averaging time; None for Durst's curve."""
     if isinstance(factors, Mapping):
-        return {
-            units.seconds(t, "factors"): series.positive(f"factors[{t!r}]", f) for t, f in factors.items()
-        }
+        return {units.seconds(t, "factors"): positive(f"factors[{t!r}]", f) for t, f in factors.items()}
     check_choice("factors", factors, ("durst", "logue"))
     return LOGUE_FACTORS if factors == "logue" else None
 
@@ -98,14 +109,18 @@ def _convert(
         if np.isnan(ratio):
             raise OptionError(
                 f"There is no factor from {units.duration_label(length)} to {label}. Give factors= as a "
-                "mapping from both averaging times to multiples of the hourly mean."
+                "mapping from both averaging times to multiples of the hourly mean.",
+                asks="factors",
             )
         factor, used[units.duration_label(length)] = factor.where(have != length, ratio), ratio
         what = f"multiplied by {ratio:.4f}, from {units.duration_label(length)} to {label}"
         stations = series.counts_by_station(ds, have == length) if have.ndim else [("", 0)]
-        entries += [log_entry("standardise", what, station, name) for station, _ in stations if ratio != 1]
-    remedy = "State it with measured_over=."
-    entries += mask_uncorrected(ds, [name], factor.isnull(), "the averaging time is unknown", remedy)
+        entries += [
+            log_entry("standardise", "values_changed", what, station, name)
+            for station, _ in stations
+            if ratio != 1
+        ]
+    entries += mask_uncorrected(ds, [name], factor.isnull(), "the averaging time is unknown", "measured_over")
     series.replace(ds, name, ds[name] * factor, averaging_time=label)
     if f"{name}_averaging_time" in ds.coords:
         del ds[f"{name}_averaging_time"]

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from windgrid.conventions.errors import OptionError, warn
+from windgrid.conventions.errors import OptionError, positive, warn
 from windgrid.records import series
 from windgrid.records.changepoints import FEWEST_YEARS, Step, find_steps, misfit
 from windgrid.records.monthly import Monthly, annual_means, monthly_series
@@ -60,17 +60,19 @@ def breaks(
     reference: Any,
     known: Mapping[str, Any] | None,
     controls: Sequence[str] | None,
-    window: float,
-    radius: float,
+    window: Any,
+    radius: Any,
     seed: int,
 ) -> pd.DataFrame:
     """One row for each break, found or ``known``."""
-    if not 0.001 <= series.positive("false_alarm", false_alarm) <= 0.5:
-        raise OptionError(f"false_alarm={false_alarm} is a chance for each station, from 0.001 to 0.5.")
-    if min_change != 0 and series.positive("min_change", min_change) >= 1:
-        raise OptionError(f"min_change={min_change} is a fraction, such as 0.03 for 3%.")
-    if series.positive("window", window) < 2:
-        raise OptionError(f"window={window} must be at least 2 years.")
+    if not 0.001 <= positive("false_alarm", false_alarm) <= 0.5:
+        raise OptionError(
+            f"false_alarm={false_alarm} is a chance for each station, from 0.001 to 0.5.", asks="false_alarm"
+        )
+    if min_change != 0 and positive("min_change", min_change) >= 1:
+        raise OptionError(f"min_change={min_change} is a fraction, such as 0.03 for 3%.", asks="min_change")
+    if positive("window", window) < 2:
+        raise OptionError(f"window={window} must be at least 2 years.", asks="window")
     anchor = np.inf if reference is None else decimal_year(moment(reference, "reference"))
     net = as_network(ds, "breaks()")
     months = monthly_series(net)
@@ -84,7 +86,7 @@ def breaks(
         )
     given = _known(ds, net, known)
     named = None if controls is None else list(np.flatnonzero(series.at_stations(ds, controls)))
-    series.positive("radius", radius)
+    positive("radius", radius)
 
     def candidates(station: int) -> list[int]:
         return [
@@ -151,7 +153,9 @@ def _known(ds: xr.Dataset, net: Network, known: Mapping[str, Any] | None) -> dic
     if known is None:
         return {}
     if not isinstance(known, Mapping):
-        raise OptionError("known= maps station ids to their changes, such as {'518': (1975, 1980)}.")
+        raise OptionError(
+            "known= maps station ids to their changes, such as {'518': (1975, 1980)}.", asks="known"
+        )
     series.at_stations(ds, list(known))
     ramps = {net.ids.index(str(s)): ramps_of(changes, f"known[{s!r}]") for s, changes in known.items()}
     return {

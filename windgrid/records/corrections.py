@@ -6,10 +6,8 @@ from typing import Any
 import xarray as xr
 
 from windgrid.conventions.errors import RecordError, warn
-from windgrid.conventions.provenance import log_entry
+from windgrid.conventions.provenance import Log, log_entry
 from windgrid.records import series
-
-Log = list[dict[str, Any]]
 
 LOGUE_TERRAIN = "Logue's standard terrain"
 
@@ -40,16 +38,19 @@ def refuse_repeat(ds: xr.Dataset, name: str, covers: list[str]) -> None:
             )
 
 
-def mask_uncorrected(ds: xr.Dataset, names: list[str], failed: xr.DataArray, why: str, remedy: str) -> Log:
-    """Leave out the values that have no correction, so that none passes as standardised, and say so."""
+def mask_uncorrected(ds: xr.Dataset, names: list[str], failed: xr.DataArray, why: str, asks: str) -> Log:
+    """Leave out the values that have no correction, so that none passes as standardised, and ask for an argument."""
     if not failed.any():
         return []
-    entries, kept = [], False
+    entries, kept, remedy = [], False, f"Give it with {asks}=."
     for name in names:
         present = ds[name].notnull()
         kept = kept or bool((present & ~failed).any())
         lost = series.counts_by_station(ds, present & failed)
-        entries += [log_entry("standardise", f"left out: {why}", station, name, n) for station, n in lost]
+        entries += [
+            log_entry("standardise", "values_left_out", f"left out: {why}", station, name, n, why)
+            for station, n in lost
+        ]
         series.leave_out(ds, name, failed)
     if not kept:
         raise RecordError(f"Nothing can be standardised: {why}. {remedy}")

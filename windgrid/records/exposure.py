@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from windgrid.conventions.errors import OptionError, RecordError
-from windgrid.conventions.provenance import log_entry
+from windgrid.conventions.errors import OptionError, RecordError, positive
+from windgrid.conventions.provenance import Log, log_entry
 from windgrid.records import series
-from windgrid.records.corrections import Log, mask_uncorrected, relabel, remember
+from windgrid.records.corrections import mask_uncorrected, relabel, remember
 from windgrid.records.roughness import (
     BLENDING_HEIGHT,
     known_heights,
@@ -53,11 +53,11 @@ class Exposure:
     def survey(self, ds: xr.Dataset) -> tuple[Upwind, float, Any]:
         """The sites, the reference roughness length, and Wieringa's factor F for each value."""
         label, reference = reference_terrain(self.terrain)
-        if (
-            min(series.positive(n, getattr(self, n)) for n in ("height", "blending_height"))
-            < CLEARANCE * reference
-        ):
-            raise OptionError(f"height= and blending_height= must stand well clear of {label}.")
+        if min(positive(n, getattr(self, n)) for n in ("height", "blending_height")) < CLEARANCE * reference:
+            raise OptionError(
+                f"height= and blending_height= must stand well clear of {label}.",
+                asks=("height", "blending_height"),
+            )
         site = _upwind(ds, self.roughness, self.sectors, self.anemometer_height, self.peak_factor)
         return (
             site,
@@ -90,7 +90,9 @@ def vega(ds: xr.Dataset, *, gust_lines: Any = None, **options: Any) -> Log:
     the lines are in ln(10 z0/z), which is the same at 10 m and lets masts of other heights take part.
     """
     if len(series.speeds_in(ds)) < 2:
-        raise RecordError("Vega's correction needs both 'speed' and 'gust'. Use method='wieringa'.")
+        raise RecordError(
+            "Vega's correction needs both 'speed' and 'gust'. Use method='wieringa'.", asks="method"
+        )
     setup = Exposure(**options)
     site, reference, factor = setup.survey(ds)
     here, there = np.log(10 * site.length / site.mast), np.log(10 * reference / setup.height)
@@ -100,7 +102,8 @@ def vega(ds: xr.Dataset, *, gust_lines: Any = None, **options: Any) -> Log:
     if new_spread <= 0 or new_median <= 1 or ((spread <= 0) | (median <= 1)).any():
         raise RecordError(
             f"The gust factor's lines {lines} give no spread, or no gust, at some roughness in use. "
-            "Give gust_lines=, or use method='wieringa'."
+            "Give gust_lines=, or use method='wieringa'.",
+            asks=("gust_lines", "method"),
         )
     mean = ds["speed"].fillna(ds["gust"] / median)  # a gust without its mean counts as a typical one
     gust = factor * (mean * new_median + (ds["gust"] - mean * median) * new_spread / spread)
@@ -120,8 +123,10 @@ def log_law(
 ) -> Log:
     """Another height over the same terrain: means go as ln(z/z0), and gusts as ln(z/z0) + g."""
     site = _upwind(ds, roughness, sectors, anemometer_height, peak_factor)
-    if series.positive("height", height) < CLEARANCE * site.length.max():
-        raise OptionError(f"height={height} lies among the obstacles of the roughest site. Choose a higher.")
+    if positive("height", height) < CLEARANCE * site.length.max():
+        raise OptionError(
+            f"height={height} lies among the obstacles of the roughest site. Choose a higher.", asks="height"
+        )
     here, there = np.log(site.mast / site.length), np.log(height / site.length)
     _scale(ds, there / here, here, there, peak_factor)
     return _finish(ds, "log_law", site, height, None)
@@ -137,20 +142,21 @@ def power_law(
     if shared or not all(exponents.get(name, 1) < 1 for name in names):
         raise OptionError(
             f"The power law needs an exponent below 1 for {' and for '.join(names)}. Gusts grow more slowly "
-            "with height than means do: exponent={'speed': 0.14, 'gust': 0.10}, say."
+            "with height than means do: exponent={'speed': 0.14, 'gust': 0.10}, say.",
+            asks="exponent",
         )
     mast = known_heights(ds, anemometer_height)
     entries = _mask_unknown_heights(ds, mast)
     for name in names:
-        series.replace(ds, name, ds[name] * (series.positive("height", height) / mast) ** exponents[name])
+        series.replace(ds, name, ds[name] * (positive("height", height) / mast) ** exponents[name])
     relabel(ds, float(height))
     remember(ds, "power_law", ["height"], height=float(height), exponent=exponents)
-    return [*entries, log_entry("standardise", f"brought to {height:g} m by the power law")]
+    return [*entries, log_entry("standardise", "values_changed", f"brought to {height:g} m by the power law")]
 
 
 def _mask_unknown_heights(ds: xr.Dataset, mast: xr.DataArray) -> Log:
-    why, remedy = "the anemometer's height is unknown", "Give it with anemometer_height=."
-    return mask_uncorrected(ds, series.speeds_in(ds), mast.isnull(), why, remedy)
+    why = "the anemometer's height is unknown"
+    return mask_uncorrected(ds, series.speeds_in(ds), mast.isnull(), why, "anemometer_height")
 
 
 def _upwind(ds: xr.Dataset, source: Any, sectors: int | None, height: Any, peak: float | None) -> Upwind:
@@ -162,7 +168,9 @@ def _upwind(ds: xr.Dataset, source: Any, sectors: int | None, height: Any, peak:
     entries = _mask_unknown_heights(ds, mast)
     sector, length = sectors_of(ds, table.sizes["sector"]), overall
     gaps = series.counts_by_station(ds, table["roughness_length"].isnull() & overall.notnull())
-    entries += [log_entry("standardise", f"overall roughness used in {n} sectors", s) for s, n in gaps]
+    entries += [
+        log_entry("standardise", "assumed", f"overall roughness used in {n} sectors", s) for s, n in gaps
+    ]
     if (abs(by_sector / overall - 1) > 1e-9).any():
         if "direction" not in ds:
             raise RecordError("Roughness by sector needs a 'direction'. Give one length for each station.")
@@ -171,11 +179,13 @@ def _upwind(ds: xr.Dataset, source: Any, sectors: int | None, height: Any, peak:
         if not ds.chunks:
             blind = series.counts_by_station(ds, (sector < 0) & (ds[names[0]] > 0) & overall.notnull())
             what = "overall roughness used for values with no direction"
-            entries += [log_entry("standardise", what, station, names[0], n) for station, n in blind]
+            entries += [
+                log_entry("standardise", "assumed", what, station, names[0], n) for station, n in blind
+            ]
     # Dropping one sector could drop a storm unnoticed, so a station stands or falls as a whole.
     failed = overall.isnull() | (CLEARANCE * by_sector.max("sector") > mast)
     why = "no roughness length, or one too large for the anemometer's height"
-    entries += mask_uncorrected(ds, names, failed, why, "Give a table with roughness=.")
+    entries += mask_uncorrected(ds, names, failed, why, "roughness")
     return Upwind(length.where(~failed), mast, sector, table, entries)
 
 
@@ -185,7 +195,9 @@ def _scale(ds: xr.Dataset, factor: Any, here: Any, there: Any, peak_factor: floa
         # The result depends only weakly on g, so means of unknown length may be taken as 10 minutes.
         g = peak_factors(ds, peak_factor, default_mean=600.0)
         if g.isnull().any():
-            raise OptionError("No peak factor is known for these averaging times. Give peak_factor=.")
+            raise OptionError(
+                "No peak factor is known for these averaging times. Give peak_factor=.", asks="peak_factor"
+            )
         series.replace(ds, "gust", ds["gust"] * factor * (1 + g / there) / (1 + g / here))
     if "speed" in ds:
         series.replace(ds, "speed", ds["speed"] * factor)
@@ -206,7 +218,8 @@ def _fit_lines(ds: xr.Dataset, site: Upwind, log_length: Any) -> dict[str, list[
     if len(points) < 6 or np.ptp([point[0] for point in points]) < 1:
         raise RecordError(
             "Vega's lines need six or more sectors or stations with strong winds, over a threefold range of "
-            "roughness. Give gust_lines=, or use method='wieringa'."
+            "roughness. Give gust_lines=, or use method='wieringa'.",
+            asks=("gust_lines", "method"),
         )
     table = np.array(points)
     median, spread = np.polyfit(table[:, 0], table[:, 1:], 1)[::-1].T
@@ -220,7 +233,9 @@ def _checked_lines(given: Any) -> dict[str, list[float]]:
             return lines
     except (KeyError, IndexError, TypeError, ValueError):
         pass
-    raise OptionError("gust_lines= is {'median': (a, b), 'std': (a, b)}, each line being a + b ln z0.")
+    raise OptionError(
+        "gust_lines= is {'median': (a, b), 'std': (a, b)}, each line being a + b ln z0.", asks="gust_lines"
+    )
 
 
 def _finish(
@@ -234,4 +249,4 @@ def _finish(
     what = (
         f"brought to {height:g} m{f' over {terrain}' if terrain else ''} by {name}, roughness from {source}"
     )
-    return [*site.entries, log_entry("standardise", what)]
+    return [*site.entries, log_entry("standardise", "values_changed", what)]

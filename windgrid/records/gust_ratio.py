@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from windgrid.conventions.errors import OptionError, RecordError, UnitError
-from windgrid.conventions.provenance import log_entry
+from windgrid.conventions.errors import OptionError, RecordError, UnitError, positive
+from windgrid.conventions.provenance import Log, log_entry
 from windgrid.conventions.units import averaging_time
 from windgrid.records import series
-from windgrid.records.corrections import LOGUE_TERRAIN, Log, mask_uncorrected, relabel, remember
+from windgrid.records.corrections import LOGUE_TERRAIN, mask_uncorrected, relabel, remember
 from windgrid.records.periods import Ramp, annual_coverage, decimal_years, ramps_of
 
 STANDARD_RATIO = 1.5
@@ -47,7 +47,8 @@ def checked_ratio(ds: xr.Dataset, given: Any) -> xr.DataArray:
     if "sector" in ratio.dims or ((ratio < RATIO_LIMITS[0]) | (ratio > RATIO_LIMITS[1])).any():
         raise OptionError(
             f"gust_ratio= is one ratio of gust to mean for each site, from {RATIO_LIMITS[0]} to "
-            f"{RATIO_LIMITS[1]}. An airfield has about 1.5."
+            f"{RATIO_LIMITS[1]}. An airfield has about 1.5.",
+            asks="gust_ratio",
         )
     return ratio
 
@@ -66,12 +67,16 @@ def correct(
     anemometer_height: Any = None,
 ) -> Log:
     """Standardise our own copy of the records, and return the rows for the log."""
-    standard = STANDARD_RATIO if standard_ratio is None else series.positive("standard_ratio", standard_ratio)
-    if series.positive("sensitivity", sensitivity) <= 1 or standard <= 1:
-        raise OptionError("sensitivity= and standard_ratio= must both be above 1.")
-    if series.positive("min_coverage", min_coverage) > 1:
-        raise OptionError(f"min_coverage={min_coverage} is a share of the year, from 0 to 1.")
-    series.positive("min_years", min_years)
+    standard = STANDARD_RATIO if standard_ratio is None else positive("standard_ratio", standard_ratio)
+    if positive("sensitivity", sensitivity) <= 1 or standard <= 1:
+        raise OptionError(
+            "sensitivity= and standard_ratio= must both be above 1.", asks=("sensitivity", "standard_ratio")
+        )
+    if positive("min_coverage", min_coverage) > 1:
+        raise OptionError(
+            f"min_coverage={min_coverage} is a share of the year, from 0 to 1.", asks="min_coverage"
+        )
+    positive("min_years", min_years)
     to_height, entries = _height_factors(ds, height_factors, height, anemometer_height)
 
     sites = ds[series.speeds_in(ds)[0]].isel({series.axis_of(ds): 0}, drop=True)
@@ -80,7 +85,10 @@ def correct(
         checked_ratio(ds, np.nan if gust_ratio is None else gust_ratio).broadcast_like(sites)
     )
     if series.axis_of(ds) in given.dims:
-        raise OptionError("gust_ratio= is one ratio for each site. Let it change in time with ramps=.")
+        raise OptionError(
+            "gust_ratio= is one ratio for each site. Let it change in time with ramps=.",
+            asks=("gust_ratio", "ramps"),
+        )
     ratio = latest = given
     changing = _station_ramps(ds, ramps)
     if given.isnull().any() or changing:
@@ -90,7 +98,10 @@ def correct(
     for station, changes in changing.items():
         here = series.at_stations(ds, station or None)
         if (here & given.notnull()).any():
-            raise OptionError(f"Station {station!r} is in both gust_ratio= and ramps=. Choose one.")
+            raise OptionError(
+                f"Station {station!r} is in both gust_ratio= and ramps=. Choose one.",
+                asks=("gust_ratio", "ramps"),
+            )
         history, levels = _ramped(annual.where(here), changes, decimal_years(ds), min_years)
         ratio, latest = xr.where(here, history, ratio), xr.where(here, levels[-1], latest)
         notes[station] = ", then ".join(f"{float(level.fillna(0).max()) or np.nan:.3f}" for level in levels)
@@ -100,8 +111,8 @@ def correct(
         ds,
         series.speeds_in(ds),
         ratio.isnull(),
-        f"no credible gust ratio from at least {min_years} calendar year(s) of means and gusts",
-        "Give it with gust_ratio=, or lower min_coverage=.",
+        f"no credible gust ratio from at least {min_years} calendar year(s) of means and gusts that reach min_coverage",
+        "gust_ratio",
     )
     for name in series.speeds_in(ds):
         factor = exposure_factor(ratio, name, standard, sensitivity) * to_height[name]
@@ -121,29 +132,43 @@ def correct(
 
 def _height_factors(ds: xr.Dataset, given: Any, height: float, mast: Any) -> tuple[dict[str, float], Log]:
     """The factors to the standard height. Logue's start from 12 m, so other masts are brought there first."""
-    series.positive("height", height)
+    positive("height", height)
     if given is not None:
         if mast is not None:
-            raise OptionError("height_factors= replaces anemometer_height=. Give only one of them.")
+            raise OptionError(
+                "height_factors= replaces anemometer_height=. Give only one of them.",
+                asks=("height_factors", "anemometer_height"),
+            )
         factors = series.per_variable("height_factors", given)
         if missing := [name for name in series.speeds_in(ds) if name not in factors]:
-            raise OptionError(f"height_factors= needs a factor for {missing[0]!r} too.")
+            raise OptionError(
+                f"height_factors= needs a factor for {missing[0]!r} too.", asks="height_factors"
+            )
         return factors, []
     if height != 10:
-        raise OptionError(f"Logue's factors lead to 10 m. For height={height}, give height_factors= too.")
+        raise OptionError(
+            f"Logue's factors lead to 10 m. For height={height}, give height_factors= too.",
+            asks=("height", "height_factors"),
+        )
     heights = series.anemometer_heights(ds, mast)
     what = "anemometer height unknown: taken as Logue's 12 m"
-    entries = [log_entry("standardise", what)] if heights.isnull().any() else []
+    entries = [log_entry("standardise", "assumed", what)] if heights.isnull().any() else []
     heights = heights.fillna(LOGUE_HEIGHT)
     if (heights < 10 * LOGUE_ROUGHNESS).any():
-        raise RecordError("An anemometer height is below 1 m. Give the true ones with anemometer_height=.")
+        raise RecordError(
+            "An anemometer height is below 1 m. Give the true ones with anemometer_height=.",
+            asks="anemometer_height",
+        )
     if (heights != LOGUE_HEIGHT).any():
         # His own rule for 12 m to 10 m: the log law for means, and half that change for gusts.
         for_means = np.log(LOGUE_HEIGHT / LOGUE_ROUGHNESS) / np.log(heights / LOGUE_ROUGHNESS)
         for name in series.speeds_in(ds):
             series.replace(ds, name, ds[name] * (for_means if name == "speed" else (1 + for_means) / 2))
         moved = series.counts_by_station(ds, heights != LOGUE_HEIGHT)
-        entries += [log_entry("standardise", "brought to 12 m before the gust ratio", s) for s, _ in moved]
+        entries += [
+            log_entry("standardise", "values_changed", "brought to 12 m before the gust ratio", s)
+            for s, _ in moved
+        ]
     return HEIGHT_FACTORS, entries
 
 
@@ -152,7 +177,8 @@ def _annual_ratios(ds: xr.Dataset, min_coverage: float, own_standard: bool) -> x
     if len(series.speeds_in(ds)) < 2:
         raise RecordError(
             "A gust ratio needs both 'speed' and 'gust'. Give every site's with gust_ratio=, "
-            "or choose another method=."
+            "or choose another method=.",
+            asks=("gust_ratio", "method"),
         )
     pair = ds[["speed", "gust"]].reset_coords(drop=True)
     if "time" in ds.dims:
@@ -166,7 +192,8 @@ def _annual_ratios(ds: xr.Dataset, min_coverage: float, own_standard: bool) -> x
         raise UnitError(
             "Logue's standard gust ratio is for 10-minute means, and these have the averaging time "
             f"{ds['speed'].attrs['averaging_time']!r}. Add method='gust_ratio', averaging_time='10min', "
-            "or give the standard_ratio= of your own means and instruments."
+            "or give the standard_ratio= of your own means and instruments.",
+            asks=("method", "averaging_time", "standard_ratio"),
         )
     return ratios.astype(float)
 
@@ -187,7 +214,9 @@ def _station_ramps(ds: xr.Dataset, ramps: Any) -> dict[str, list[Ramp]]:
         return {}
     if not isinstance(ramps, Mapping):
         if "station" in ds.dims:
-            raise OptionError("ramps= maps station ids to their changes, such as {'518': (1975, 1980)}.")
+            raise OptionError(
+                "ramps= maps station ids to their changes, such as {'518': (1975, 1980)}.", asks="ramps"
+            )
         ramps = {(series.station_ids(ds) or [""])[0]: ramps}
     return {str(station): ramps_of(changes, f"ramps[{station!r}]") for station, changes in ramps.items()}
 
@@ -210,6 +239,9 @@ def _ramped(
 def _ratio_log(ds: xr.Dataset, latest: xr.DataArray, notes: dict[str, str]) -> Log:
     stations = series.station_ids(ds) or [""]
     if latest.size != len(stations):
-        return [log_entry("standardise", "corrected by the gust ratio of each site")]
+        return [log_entry("standardise", "values_changed", "corrected by the gust ratio of each site")]
     ratios = {s: f"{r:.3f}" for s, r in zip(stations, latest.values.flat, strict=True) if np.isfinite(r)}
-    return [log_entry("standardise", f"corrected by gust ratio {r}", s) for s, r in (ratios | notes).items()]
+    return [
+        log_entry("standardise", "values_changed", f"corrected by gust ratio {r}", s)
+        for s, r in (ratios | notes).items()
+    ]

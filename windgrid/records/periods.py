@@ -31,7 +31,9 @@ def moment(value: Any, name: str) -> str:
             raise ValueError
         np.datetime64(text)
     except ValueError:
-        raise OptionError(f"{name}={value!r} is not a year or a date such as '1966-05-01'.") from None
+        raise OptionError(
+            f"{name}={value!r} is not a year or a date such as '1966-05-01'.", asks=name
+        ) from None
     return text
 
 

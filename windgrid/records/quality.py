@@ -1,12 +1,13 @@
 """The table of findings, and masking by it."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from windgrid.conventions.errors import OptionError
+from windgrid.conventions.errors import OptionError, positive
 from windgrid.conventions.provenance import log_entry, stamp, with_log
 from windgrid.records import checks, series
 from windgrid.records.checks import Found
@@ -20,11 +21,11 @@ RADIUS = 200.0
 LISTED = 10
 
 
-def quality(ds: xr.Dataset, radius: float = RADIUS) -> pd.DataFrame:
+def quality(ds: xr.Dataset, radius: Any = RADIUS) -> pd.DataFrame:
     """One row for each value and each check that it fails."""
     net = as_network(ds, "quality()")
     parts: dict[str, list] = {name: [] for name in COLUMNS}
-    for station, found in _run_checks(net, series.positive("radius", radius)):
+    for station, found in _run_checks(net, positive("radius", radius)):
         row: tuple = (
             net.ids[station],
             net.time.values[found.at],
@@ -83,14 +84,21 @@ def clean(ds: xr.Dataset, findings: pd.DataFrame | None, suspect: bool) -> xr.Da
         if len(rows) > LISTED:
             span = f"from {when.iloc[0]} to {when.iloc[-1]}"
             what = f"masked ({check}) {span}, the largest {rows['value'].max():.1f}"
-            entries.append(log_entry("clean", what, station, name, len(rows)))
+            entries.append(log_entry("clean", "values_left_out", what, station, name, len(rows)))
             continue
         for time, value, severity in zip(when, rows["value"], rows["severity"], strict=True):
             entries.append(
-                log_entry("clean", f"masked {value:.1f} on {time} ({check}, {severity})", station, name, 1)
+                log_entry(
+                    "clean",
+                    "values_left_out",
+                    f"masked {value:.1f} on {time} ({check}, {severity})",
+                    station,
+                    name,
+                    1,
+                )
             )
     if kept:
-        entries.append(log_entry("clean", f"{kept} suspect values kept: see quality()"))
+        entries.append(log_entry("clean", "note", f"{kept} suspect values kept: see quality()"))
     return with_log(stamp(out, ds.attrs, "records", f"clean(suspect={suspect})"), entries)
 
 

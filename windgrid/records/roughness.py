@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from windgrid.conventions.compass import NO_SECTOR, sector_centres, sector_index
-from windgrid.conventions.errors import OptionError, RecordError, UnitError, check_choice
+from windgrid.conventions.errors import OptionError, RecordError, UnitError, check_choice, positive
 from windgrid.conventions.provenance import stamp
 from windgrid.conventions.units import averaging_time
 from windgrid.records import series
@@ -34,7 +34,7 @@ def reference_terrain(terrain: str | float) -> tuple[str, float]:
     """The label and the roughness length of a named terrain, or of a roughness length."""
     if isinstance(terrain, str):
         check_choice("terrain", terrain, TERRAINS)
-    name, length = TERRAINS.get(str(terrain)) or ("uniform terrain", series.positive("terrain", terrain))
+    name, length = TERRAINS.get(str(terrain)) or ("uniform terrain", positive("terrain", terrain))
     return f"{name} (z0 = {length:g} m)", length
 
 
@@ -59,7 +59,7 @@ def peak_factors(ds: xr.Dataset, given: float | None = None, default_mean: float
     and 2.5 in 10-minute means. A gust of unknown duration is taken as 3 s.
     """
     if given is not None:
-        return xr.DataArray(series.positive("peak_factor", given))
+        return xr.DataArray(positive("peak_factor", given))
     mean = averaging_time(ds["speed"]) if "speed" in ds else xr.DataArray(np.nan)
     lengths = averaging_time(ds["gust"]).fillna(3.0), mean.fillna(default_mean)
     gust, mean = (xr.apply_ufunc(durst, length.compute()) for length in lengths)
@@ -70,7 +70,10 @@ def known_heights(ds: xr.Dataset, given: Any) -> xr.DataArray:
     """The anemometer heights, of which at least one must be known."""
     heights = series.anemometer_heights(ds, given)
     if heights.isnull().all():
-        raise RecordError("The anemometer's height is unknown. Give it in metres with anemometer_height=.")
+        raise RecordError(
+            "The anemometer's height is unknown. Give it in metres with anemometer_height=.",
+            asks="anemometer_height",
+        )
     return heights
 
 
@@ -118,8 +121,8 @@ def lengths_from(
         source = "turbulence" if "speed_std" in ds else "gustiness"
     if isinstance(source, str):
         check_choice("roughness", source, ("turbulence", "gustiness"))
-        series.positive("min_speed", min_speed)
-        series.positive("min_count", min_count)
+        positive("min_speed", min_speed)
+        positive("min_count", min_count)
         out = _estimate(ds, source, 12 if sectors is None else sectors, heights, peak_factor, min_speed)
         out["roughness_length"] = out["roughness_length"].where(out["count"] >= min_count)
         out["overall_roughness_length"] = out["overall_roughness_length"].where(out["total"] >= min_count)
@@ -146,7 +149,10 @@ def _estimate(
     if source == "gustiness":
         peaks = peak_factors(ds, peak)
         if peaks.isnull().all():
-            raise UnitError("Gustiness needs the means' averaging time, up to 1 h. Or give peak_factor=.")
+            raise UnitError(
+                "Gustiness needs the means' averaging time, up to 1 h. Or give peak_factor=.",
+                asks="peak_factor",
+            )
         intensity = (intensity - 1) / peaks
     intensity = intensity.where((intensity > 0) & heights.notnull()).compute()
     index = sectors_of(ds, sectors).compute()
@@ -181,7 +187,7 @@ def _given(ds: xr.Dataset, table: Any, sectors: int | None) -> xr.Dataset:
         if not np.allclose(lengths["sector"], centres, atol=0.01):
             raise OptionError("A roughness table needs every sector, labelled by its centre: 0, 30, ... 330.")
     if sectors not in (None, centres.size):
-        raise OptionError(f"sectors={sectors}, but the roughness table has {centres.size}.")
+        raise OptionError(f"sectors={sectors}, but the roughness table has {centres.size}.", asks="sectors")
     if ((lengths <= 0) | (lengths > 5)).any() or series.axis_of(ds) in lengths.dims:
         raise OptionError("Roughness lengths are in metres, above 0 and up to 5, and do not vary in time.")
     lengths = lengths.assign_coords(sector=centres)

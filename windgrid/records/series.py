@@ -8,18 +8,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from windgrid.conventions.calendars import clock
+from windgrid.conventions.calendars import clock, years_of
 from windgrid.conventions.compass import direction_of
-from windgrid.conventions.errors import OptionError, RecordError, UnitError
+from windgrid.conventions.errors import OptionError, RecordError, UnitError, positive
 from windgrid.conventions.identify import degrees_from, identify, tidy
 from windgrid.conventions.names import role
-from windgrid.conventions.units import SPEED_UNITS, speed_factor
+from windgrid.conventions.units import SPEED_UNITS, speed_factor, unit_factor
+from windgrid.records.sparse_gusts import watched_for_gusts
 
 SPEEDS = ("speed", "gust")
-
-# Gusts were reported only when strong if the mean wind without one is this much weaker than with one, and they
-# turn up in this many months of the year. An outage fails one test or the other.
-SPARSE_RATIO, SPARSE_MONTHS = 0.75, 6
 
 
 def as_records(ds: xr.Dataset) -> xr.Dataset:
@@ -100,43 +97,29 @@ def watched(ds: xr.Dataset, name: str) -> xr.DataArray:
     """True where the station was observed, with or without a value."""
     flag = f"{name}_observed"
     if flag in ds:
-        return ds[name].notnull() | (ds[flag] == 1)
+        return ds[name].notnull() | (ds[flag] > 0)
     if name == "gust" and "speed" in ds and set(ds["gust"].dims) - {"station"} == {"time"}:
-        found = xr.apply_ufunc(
-            _watched_for_gusts,
+        time = ds.indexes["time"]
+        flags = xr.apply_ufunc(
+            watched_for_gusts,
             *xr.broadcast(ds["speed"], ds["gust"]),
             input_core_dims=[["time"], ["time"]],
             output_core_dims=[["time"]],
-            kwargs={"month": (ds["time"].dt.year * 12 + ds["time"].dt.month - 1).values},
+            kwargs={"seconds": clock(time), "year_edges": years_of(time).edges},
             dask="parallelized",
             output_dtypes=[bool],
             dask_gufunc_kwargs={"allow_rechunk": True},
             keep_attrs=False,
         ).transpose(*ds["gust"].dims)
-        return found.chunk(ds["gust"].variable.chunksizes) if ds["gust"].chunks else found.compute()
+        return flags.chunk(ds["gust"].variable.chunksizes) if ds["gust"].chunks else flags.compute()
     return ds[name].notnull()
-
-
-def _watched_for_gusts(speed: np.ndarray, gust: np.ndarray, month: np.ndarray) -> np.ndarray:
-    """Times with a gust, and those with a mean in the years in which gusts were reported only when strong."""
-    months, years = (np.flatnonzero(np.diff(period, prepend=-1)) for period in (month, month // 12))
-    reported, measured = ~np.isnan(gust), ~np.isnan(speed)
-
-    def mean_speed(rows: np.ndarray) -> np.ndarray:
-        total, count = (np.add.reduceat(np.where(rows, x, 0.0), years, axis=-1) for x in (speed, 1.0))
-        return total / np.maximum(count, 1)
-
-    gusty = np.logical_or.reduceat(reported, months, axis=-1)
-    spread = np.add.reduceat(gusty, np.searchsorted(months, years), axis=-1, dtype=int) >= SPARSE_MONTHS
-    weaker = mean_speed(measured & ~reported) < SPARSE_RATIO * mean_speed(measured & reported)
-    return reported | (measured & np.repeat(spread & weaker, np.diff(years, append=month.size), axis=-1))
 
 
 def leave_out(ds: xr.Dataset, name: str, where: xr.DataArray) -> None:
     """Make a variable of our own copy missing and unobserved ``where``."""
     replace(ds, name, ds[name].where(~where))
     if (flag := f"{name}_observed") in ds:
-        replace(ds, flag, (ds[flag] == 1) & ~where)
+        replace(ds, flag, (ds[flag] > 0) & ~where)
 
 
 def labels(ds: xr.Dataset) -> list[str]:
@@ -191,13 +174,6 @@ def counts_by_station(ds: xr.Dataset, flags: xr.DataArray) -> Iterator[tuple[str
     return ((s, int(n)) for s, n in zip(labels(ds), totals, strict=True) if n)
 
 
-def positive(name: str, value: Any) -> float:
-    """``value`` as a finite number above zero."""
-    if isinstance(value, bool) or not isinstance(value, int | float | np.number) or not 0 < value < np.inf:
-        raise OptionError(f"{name}={value!r} must be a number above zero.")
-    return float(value)
-
-
 def per_variable(name: str, given: Any) -> dict[str, float]:
     """One positive number for both, or a mapping with ``speed``, ``gust`` or both."""
     if not isinstance(given, Mapping):
@@ -207,12 +183,18 @@ def per_variable(name: str, given: Any) -> dict[str, float]:
     return {key: positive(f"{name}[{key!r}]", value) for key, value in given.items()}
 
 
+def _in_metres(heights: xr.DataArray) -> xr.DataArray:
+    return heights.reset_coords(drop=True) * (unit_factor(heights.attrs.get("units"), "m") or 1)
+
+
 def anemometer_heights(ds: xr.Dataset, given: Any = None) -> xr.DataArray:
     """Metres above ground, NaN if unknown: as given, else the history, else the station's one height."""
     sources = [] if given is None else [per_station(ds, given, "anemometer_height")]
     if sources and ((sources[0] <= 0) | np.isinf(sources[0])).any():
-        raise OptionError("anemometer_height= must be metres above the ground, and above zero.")
-    sources += [ds[n].reset_coords(drop=True) for n in ("anemometer_height", "height") if n in ds.variables]
+        raise OptionError(
+            "anemometer_height= must be metres above the ground, and above zero.", asks="anemometer_height"
+        )
+    sources += [_in_metres(ds[n]) for n in ("anemometer_height", "height") if n in ds.variables]
     sources += [xr.DataArray(float(ds[n].attrs["height"])) for n in speeds_in(ds) if "height" in ds[n].attrs]
     heights = xr.DataArray(np.nan)
     for source in sources:

@@ -1,15 +1,15 @@
 """The table of corrections, and the order in which one call applies them."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import xarray as xr
 
 from windgrid.conventions.errors import OptionError, check_choice
-from windgrid.conventions.provenance import stamp, with_log
+from windgrid.conventions.provenance import Log, stamp, with_log
 from windgrid.records import averaging, exposure, gust_ratio, series
-from windgrid.records.corrections import Log, refuse_repeat
+from windgrid.records.corrections import refuse_repeat
 
 # Each method changes a private copy of the records and returns its log. Its keywords are its options.
 METHODS: dict[str, tuple[Callable[..., Log], list[str]]] = {
@@ -22,7 +22,7 @@ METHODS: dict[str, tuple[Callable[..., Log], list[str]]] = {
 
 
 def standardise(
-    ds: xr.Dataset, method: str | None, averaging_time: Any, options: dict[str, Any]
+    ds: xr.Dataset, method: str | None, averaging_time: Any, options: Mapping[str, Any]
 ) -> xr.Dataset:
     """Apply a method of correction, a change of averaging time, or both."""
     steps: list[tuple[Callable[..., Log], tuple[Any, ...]]] = []
@@ -46,7 +46,8 @@ def standardise(
     if unknown := [name for name in options if name not in known]:
         raise OptionError(
             f"{action} has no option {unknown[0]!r}. It takes: {', '.join(known)}. "
-            f"Others belong to another method= ({', '.join(METHODS)})."
+            f"Others belong to another method= ({', '.join(METHODS)}).",
+            asks="method",
         )
     entries = []
     for function, arguments in steps:

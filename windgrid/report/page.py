@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 from PIL import Image
 
-from windgrid.conventions.provenance import CARRIED, VERSION, read_log
+from windgrid.conventions.provenance import CARRIED, VERSION, read_log, stations_left_out
 from windgrid.conventions.status import describe as in_words
 from windgrid.maps.surface import select_layer, station_table
 from windgrid.plots.labels import describe, unit_label
@@ -99,16 +99,14 @@ def _embedded(png: bytes) -> str:
 
 def _network(study: Study, results: Results) -> dict[str, Any]:
     fit, surface, prepared = results.fit, results.surfaces["to_map"], results.prepared
-    evidence, plotted = gather(study, prepared.records, fit)
+    assert results.fitted is not None
+    evidence, plotted = gather(results.fitted)
     mapped = station_table(surface).query(f"return_period == {study.period!r}").set_index("station")
     here = fit.sel(return_period=study.period)
     columns = ("return_level", "standard_error", "lower", "upper", "n_years", "status", "gust_ratio")
     table = pd.DataFrame({n: here[n].values for n in columns if n in here.variables}, list(evidence))
     table = table.reindex(columns=columns).join(mapped[["drawn", "difference"]])
-    left_out = dict(prepared.excluded)
-    for entry in read_log(surface):
-        if entry["step"] == "to_map" and entry["what"].startswith("left out: "):
-            left_out[entry["station"]] = entry["what"].removeprefix("left out: ")
+    left_out = stations_left_out(surface)
     by_sector = next((name for name in ("direction_factor", "sector_return_level") if name in fit), None)
     rows = []
     for i, (station, row) in enumerate(table.to_dict("index").items()):

@@ -15,7 +15,8 @@ def check_periods(return_period: ArrayLike) -> NDArray:
     if not numbers or not ((periods > 1) & (periods <= LONGEST_PERIOD)).all():
         raise OptionError(
             f"return_period={return_period!r} must be a number of years above 1 and at most "
-            f"{LONGEST_PERIOD:g}, or a list of them: a T-year level has annual exceedance probability 1/T."
+            f"{LONGEST_PERIOD:g}, or a list of them: a T-year level has annual exceedance probability 1/T.",
+            asks="return_period",
         )
     return periods[np.sort(np.unique(periods, return_index=True)[1])]
 

@@ -9,13 +9,12 @@ hand: the implicit bootstrap, or generalised fiducial method.
 """
 
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from windgrid.stats.distributions import gev_standard_quantile
-from windgrid.stats.sample import Estimator, Parameters, Sample
+from windgrid.stats.sample import Design, Estimator, Parameters, Sample
 
 DRAWS = 10_000
 DRAWS_WITH_SHAPE = 2_000
@@ -24,15 +23,6 @@ SHAPES = np.linspace(-1, 1, 21)
 
 # Sample sizes above the first share the nearest of a ladder of sizes, up to the second, rescaled by √n.
 EXACT_SIZES, LARGEST_SIZE = 40, 400
-
-
-class Design(NamedTuple):
-    """All that an estimator's errors depend on."""
-
-    estimator: Estimator
-    size: int
-    total_ratio: float  # all storms over those fitted
-    step: float  # between counted thresholds, in units of scale
 
 
 def unit_errors(
@@ -91,28 +81,16 @@ def _cell(value: NDArray, grid: NDArray) -> tuple[NDArray, NDArray]:
 
 
 def simulated_variates(design: Design, draws: int, seed: int) -> NDArray:
-    """Ranked reduced variates (draw, rank) of records that hold one fitted value a year.
-
-    Storms get one more, which serves as their threshold.
-    """
-    rng = np.random.default_rng([seed, design.size])
-    if design.estimator.model == "annual":
-        return -np.log(np.sort(rng.standard_exponential((draws, design.size)), axis=1))
-    # −ln z of the largest of N uniforms are the smallest of N exponentials, which rise by independent steps.
-    remaining = np.maximum(
-        1 - np.arange(design.size + 1) / (design.size * design.total_ratio), 1 / design.size
-    )
-    return -np.log(
-        np.cumsum(rng.standard_exponential((draws, design.size + 1)) / remaining, axis=1) / design.size
-    )
+    """Reduced variates (draw, event) of the estimator's simulated records."""
+    return design.estimator.simulate(np.random.default_rng([seed, design.size]), draws, design)
 
 
 def refit(design: Design, values: NDArray) -> Parameters:
     """Fit records made from `simulated_variates`."""
     years = np.full(len(values), float(design.size))
-    total = years * (1 if design.estimator.model == "annual" else design.total_ratio)
+    total = years * (design.total_ratio if design.estimator.uses_total else 1)
     # Lifting the values keeps them positive, as speeds are.
-    lift = 1 - values[:, -1]
+    lift = 1 - values.min(axis=1)
     lifted = values + lift[:, None]
     loc, scale, shape = design.estimator(
         Sample(lifted[:, : design.size], years, total, lifted[:, -1], 1.0, design.step)

@@ -1,14 +1,22 @@
 """Conversions between return periods, and the risk over a lifetime."""
 
+from typing import Literal
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from windgrid.conventions.errors import OptionError, check_choice
+from windgrid.conventions.signatures import Years, public
 from windgrid.stats.distributions import check_periods, rayleigh_maximum, reduced_variate
 
 
+@public
 def probability_factor(
-    return_period: ArrayLike, reference: float = 50, *, method: str = "en1991", rate: float | None = None
+    return_period: Years[ArrayLike],
+    reference: Years[float] = 50,
+    *,
+    method: Literal["en1991", "allsop"] = "en1991",
+    rate: float | None = None,
 ) -> NDArray:
     """The ratio of the speed at ``return_period`` to that at ``reference``.
 
@@ -31,7 +39,7 @@ def probability_factor(
     """
     check_choice("method", method, ("en1991", "allsop"))
     if rate is not None and not rate > 0:
-        raise OptionError(f"rate={rate!r} must be a number of storms a year, above 0.")
+        raise OptionError(f"rate={rate!r} must be a number of storms a year, above 0.", asks="rate")
     log_rate = 5.0 if rate is None else np.log(rate)
 
     def squared(period: ArrayLike) -> NDArray:
@@ -41,13 +49,17 @@ def probability_factor(
             return rayleigh_maximum(np.log(period), log_rate)
         check_periods(np.ravel(period))
         if log_rate <= 0 or np.any(log_rate + reduced_variate(period) <= 0):
-            raise OptionError(f"rate={rate!r} is too rare for the Eurocode's form. Use method='allsop'.")
+            raise OptionError(
+                f"rate={rate!r} is too rare for the Eurocode's form. Use method='allsop'.",
+                asks=("rate", "method"),
+            )
         return log_rate + reduced_variate(period)
 
     return np.sqrt(squared(return_period) / squared(reference))
 
 
-def lifetime_risk(return_period: ArrayLike, lifetime: ArrayLike) -> NDArray:
+@public
+def lifetime_risk(return_period: Years[ArrayLike], lifetime: Years[ArrayLike]) -> NDArray:
     """1 − (1 − 1/T)^L, the chance that the T-year level is exceeded at least once in ``lifetime`` years.
 
     >>> lifetime_risk([50, 500], 50).round(3).tolist()
@@ -55,5 +67,5 @@ def lifetime_risk(return_period: ArrayLike, lifetime: ArrayLike) -> NDArray:
     """
     check_periods(np.ravel(return_period))
     if not np.all(np.asarray(lifetime) >= 0):
-        raise OptionError(f"lifetime={lifetime!r} must be a number of years, 0 or more.")
+        raise OptionError(f"lifetime={lifetime!r} must be a number of years, 0 or more.", asks="lifetime")
     return -np.expm1(np.multiply(lifetime, np.log1p(-1 / np.asarray(return_period, dtype=float))))

@@ -1,8 +1,8 @@
-"""What an estimator takes and gives."""
+"""What an estimator takes and gives, and how its records are simulated."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,13 +22,36 @@ class Sample(NamedTuple):
     step: float = 0.5  # between counted thresholds, in speed
 
 
+class Design(NamedTuple):
+    """All that an estimator's errors depend on."""
+
+    estimator: "Estimator"
+    size: int
+    total_ratio: float  # all storms over those fitted
+    step: float  # between counted thresholds, in units of scale
+
+
+def simulate_maxima(rng: np.random.Generator, draws: int, design: Design) -> NDArray:
+    """Reduced variates (draw, rank) of annual maxima, largest first."""
+    return -np.log(np.sort(rng.standard_exponential((draws, design.size)), axis=1))
+
+
+def simulate_storms(rng: np.random.Generator, draws: int, design: Design) -> NDArray:
+    """The same for records with one fitted storm a year, and one more storm that serves as the threshold."""
+    size = design.size
+    # −ln z of the largest of N uniforms are the smallest of N exponentials, which rise by independent steps.
+    remaining = np.maximum(1 - np.arange(size + 1) / (size * design.total_ratio), 1 / size)
+    return -np.log(np.cumsum(rng.standard_exponential((draws, size + 1)) / remaining, axis=1) / size)
+
+
 @dataclass(frozen=True)
 class Estimator:
     """A function from a `Sample` to `Parameters`, and what a simulation of its errors must know."""
 
     function: Callable[..., Parameters]
-    model: Literal["annual", "storms", "rayleigh"] = "annual"
-    arguments: tuple[Any, ...] = ()
+    simulate: Callable[[np.random.Generator, int, Design], NDArray] = simulate_maxima
+    options: tuple[str, ...] = ()  # whose values the function takes after the sample
+    arguments: tuple[Any, ...] = ()  # those values, in a fit
     free_shape: bool = False
     uses_total: bool = False
     uses_threshold: bool = False

@@ -15,7 +15,7 @@ from pydantic import ValidationError
 from windgrid.conventions.errors import StudyError
 from windgrid.conventions.periods import nearest_fifty
 from windgrid.study.inputs import Inputs
-from windgrid.study.schema import FORMAT, RECORD_STEPS, StudyFile, Table
+from windgrid.study.schema import FORMAT, RECORD_STEPS, Table, study_file
 
 # These may be one table or several.
 _REPEATED = ("adjust", "standardise")
@@ -107,7 +107,7 @@ def checked(settings: Mapping[str, Any], source: str, *, needs_records: bool = T
         raise StudyError(f"{source} has format = {version}, and this windgrid reads {FORMAT}. {remedy}")
     listed = {k: [v] if k in _REPEATED and isinstance(v, dict) else v for k, v in settings.items()}
     try:
-        StudyFile.model_validate(listed)
+        study_file().model_validate(listed)
         problems = list(_clashes(listed, needs_records))
     except ValidationError as error:
         problems = list(_faults(error, listed))
@@ -155,7 +155,7 @@ def _inner(annotation: Any) -> type[Table] | None:
 
 def keys_of(*place: int | str) -> list[str]:
     """The keys of the table at ``place``; none if it is a plain value."""
-    model: type[Table] | None = StudyFile
+    model: type[Table] | None = study_file()
     for part in place:
         if model and part in model.model_fields:
             model = _inner(model.model_fields[str(part)].annotation)

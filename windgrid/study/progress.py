@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from windgrid.conventions.errors import WindgridError, WindgridWarning
+from windgrid.conventions.errors import StudyError, WindgridError, WindgridWarning
 
 # Called with the name of a step, the work done and the work in all.
 Progress = Callable[[str, int, int], None]
@@ -22,9 +22,10 @@ def step(table: str, progress: Progress = silent) -> Iterator[None]:
     try:
         yield
     except WindgridError as error:
-        if str(error).startswith((f"{table}.", "[")):
-            raise
-        raise type(error)(f"[{table}] {error}") from error
+        # A study's own errors name their key already.
+        if error.table is None and not isinstance(error, StudyError):
+            error.table, error.args = table, (f"[{table}] {error}",)
+        raise
     progress(table, 1, 1)
 
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 import windgrid
 from windgrid.conventions.errors import StudyError
-from windgrid.conventions.provenance import log_entry, read_log, with_log
+from windgrid.conventions.provenance import Action, left_out_entry, log_entry, read_log, with_log
 from windgrid.readers.grids.files import grid_paths
 from windgrid.readers.text.sources import find_files
 from windgrid.records.periods import moment, within
@@ -84,16 +84,18 @@ def _select(study: Study, prepared: Prepared) -> xr.Dataset:
         if len(prepared.excluded) == len(prepared.names):
             raise StudyError("select.exclude: no station is left.")
         records = records.isel(station=[station not in prepared.excluded for station in prepared.names])
-        log += [
-            log_entry("select", f"left out: {why}", station) for station, why in prepared.excluded.items()
-        ]
+        log += [left_out_entry("select", station, why) for station, why in prepared.excluded.items()]
     start, end = (moment(table[key], key) if key in table else None for key in ("start", "end"))
     if start or end:
         inside = within(records, start, end)
         if not (rows := np.flatnonzero(inside)).size:
             raise StudyError("select.start, select.end: the records have nothing in this period.")
         records = records.isel({inside.dims[0]: slice(rows[0], rows[-1] + 1)})
-        log.append(log_entry("select", f"only records from {start or 'the start'} to {end or 'the end'}"))
+        log.append(
+            log_entry(
+                "select", "values_left_out", f"only records from {start or 'the start'} to {end or 'the end'}"
+            )
+        )
     return with_log(records, log)
 
 
@@ -109,7 +111,9 @@ def _judged(rows: pd.DataFrame, verdict: dict[str, Any], key: str, remedy: str) 
 
 def _clean(study: Study, prepared: Prepared) -> xr.Dataset:
     if "year" in prepared.records.dims:
-        raise StudyError("These are annual maxima, and the checks for false values need dated records.")
+        raise StudyError(
+            "clean: these are annual maxima, and the checks for false values need dated records."
+        )
     table, log = study.table("clean"), []
     suspect = table.pop("suspect", False)
     verdicts = [(key, verdict) for key in ("reject", "keep") for verdict in table.pop(key, [])]
@@ -121,7 +125,8 @@ def _clean(study: Study, prepared: Prepared) -> xr.Dataset:
         chosen = _judged(findings, verdict, f"clean.{key}", remedy)
         masked[chosen], kept[chosen] = key == "reject", key == "keep"
         what = f"{'rejected' if key == 'reject' else 'kept'} by the study, {verdict['time']}: {verdict['reason']}"
-        log.append(log_entry("clean", what, verdict["station"], count=chosen.sum()))
+        action: Action = "values_left_out" if key == "reject" else "note"
+        log.append(log_entry("clean", action, what, verdict["station"], "", chosen.sum(), verdict["reason"]))
     prepared.findings = findings.assign(masked=masked)
     judged = findings.assign(severity=findings["severity"].where(suspect | ~masked, "reject"))[~kept]
     return with_log(prepared.records.wind.clean(judged, suspect=suspect), log)
@@ -139,7 +144,7 @@ def _breaks(study: Study, prepared: Prepared) -> xr.Dataset:
     for verdict in verdicts:
         ignored |= _judged(breaks, verdict, "breaks.ignore", "See windgrid check --breaks.")
         what = f"break of {verdict['time']} ignored: {verdict['reason']}"
-        log.append(log_entry("breaks", what, verdict["station"]))
+        log.append(log_entry("breaks", "note", what, verdict["station"], reason=verdict["reason"]))
     prepared.breaks = breaks.assign(ignored=ignored, adjusted=~ignored & adjust)
     records = with_log(prepared.records, log)
     return records.wind.adjust(breaks[~ignored]) if adjust and not ignored.all() else records

@@ -1,6 +1,6 @@
 """From a study's records to its fit, its surfaces and the checks on them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -8,30 +8,13 @@ import pandas as pd
 import xarray as xr
 
 from windgrid.conventions.errors import MapError, RecordError, StudyError
-from windgrid.extremes.settings import read_settings
+from windgrid.extremes.fit_sites import Fitted, extremes
+from windgrid.extremes.options import RegionOptions
+from windgrid.extremes.request import read_settings
 from windgrid.stats.distributions import check_periods
 from windgrid.study.loading import Study
 from windgrid.study.progress import Progress, step
 from windgrid.study.records import Prepared
-
-_ARGUMENTS = {
-    "return_period": 50,
-    "variable": None,
-    "method": "gumbel",
-    "sectors": None,
-    "pool": None,
-    "confidence": 0.95,
-}
-_REGIONAL_OPTIONS = (
-    "regions",
-    "year_start",
-    "season",
-    "min_coverage",
-    "min_years",
-    "long_record",
-    "seed",
-    "units",
-)
 
 
 @dataclass
@@ -42,6 +25,8 @@ class Results:
     fit: xr.Dataset
     # By the name of the table that made each: to_map, and perhaps upper_bound and velocity_pressure.
     surfaces: dict[str, xr.Dataset]
+    # The events behind the fit, for the report.
+    fitted: Fitted | None = None
     zones: pd.DataFrame | None = None
     validation: pd.DataFrame | None = None
     regional: xr.Dataset | None = None
@@ -49,30 +34,29 @@ class Results:
     unchecked: dict[str, str] = field(default_factory=dict)
 
 
-def fit_arguments(study: Study) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The named arguments of ``extremes()``, and its further options."""
-    options = study.table("extremes")
-    named = {name: options.pop(name, default) for name, default in _ARGUMENTS.items()}
-    return named | {"confidence": None if named["confidence"] is False else named["confidence"]}, options
+def fit_options(study: Study) -> dict[str, Any]:
+    """The options of ``extremes()``. TOML has no None, so ``confidence = false`` stands for it."""
+    options = {name: value for name, value in study.table("extremes").items() if name != "return_period"}
+    return options | ({"confidence": None} if options.get("confidence") is False else {})
 
 
 def check_fit(study: Study) -> None:
     """Refuse impossible settings of the fit before the records are read."""
-    named, options = fit_arguments(study)
     with step("extremes"):
-        check_periods(named["return_period"])
-        read_settings(named["method"], named["sectors"], named["pool"], named["confidence"], options)
+        check_periods(study.periods)
+        read_settings(fit_options(study))
 
 
-def fit_records(study: Study, records: xr.Dataset, progress: Progress) -> xr.Dataset:
-    """The fit, which is lazy if the records are."""
-    named, options = fit_arguments(study)
+def fit_records(study: Study, records: xr.Dataset, progress: Progress) -> Fitted:
+    """The fit, which is lazy if the records are, with its events."""
     with step("extremes", progress):
-        fit = records.wind.extremes(**named, **options)
+        fitted = extremes(records, study.periods, fit_options(study))
     if "direction_factors" in study:
         with step("direction_factors", progress):
-            fit = fit.wind.direction_factors(**study.table("direction_factors"))
-    return fit
+            fitted = replace(
+                fitted, fit=fitted.fit.wind.direction_factors(**study.table("direction_factors"))
+            )
+    return fitted
 
 
 def map_arguments(study: Study) -> dict[str, Any]:
@@ -113,11 +97,11 @@ def _mask(path: Path) -> xr.DataArray:
     return grids[0]
 
 
-def map_fit(study: Study, prepared: Prepared, fit: xr.Dataset, progress: Progress) -> Results:
+def map_fit(study: Study, prepared: Prepared, fitted: Fitted, progress: Progress) -> Results:
     """Map a fit, derive what the study asks for, and check a network's map."""
-    options = map_arguments(study)
+    options, fit = map_arguments(study), fitted.fit
     with step("to_map", progress):
-        results = Results(prepared, fit, {"to_map": fit.wind.to_map(**options)})
+        results = Results(prepared, fit, {"to_map": fit.wind.to_map(**options)}, fitted)
     for name in ("upper_bound", "velocity_pressure"):
         if name in study:
             table = study.table(name)
@@ -137,7 +121,7 @@ def map_fit(study: Study, prepared: Prepared, fit: xr.Dataset, progress: Progres
             _validate(study, results, shared | study.table("cross_validate"))
     if "station" in fit.dims and "pool" in fit.attrs:
         with step("regional", progress):
-            _check_pool(study, results)
+            _check_pool(study, results, fitted.settings.row.regional_variable or fitted.settings.variable)
     return results
 
 
@@ -151,12 +135,11 @@ def _validate(study: Study, results: Results, options: dict[str, Any]) -> None:
         results.unchecked["validation"] = str(error)
 
 
-def _check_pool(study: Study, results: Results) -> None:
-    named, options = fit_arguments(study)
-    variable = "blend" if named["method"] == "logue" else named["variable"]
+def _check_pool(study: Study, results: Results, variable: str | None) -> None:
+    options = {
+        name: value for name, value in fit_options(study).items() if name in RegionOptions.__annotations__
+    }
     try:
-        results.regional = results.prepared.records.wind.regional(
-            variable, **{key: options[key] for key in _REGIONAL_OPTIONS if key in options}
-        )
+        results.regional = results.prepared.records.wind.regional(variable, **options)
     except RecordError as error:
         results.unchecked["regional"] = str(error)

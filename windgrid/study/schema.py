@@ -1,13 +1,23 @@
-"""The keys of a study file. A table is named after the call that it makes, and its keys are the arguments.
+"""The keys of a study file. A table is named after the call that it makes, and its keys are that call's arguments.
 
-These models check names and types only. Defaults and ranges belong to the calls, so a key that is absent is
-never passed on, and None here is no more than "may be absent".
+The tables are made from the calls' signatures, and check names and types only. Defaults and ranges belong to the
+calls, so a key that is absent is never passed on.
 """
 
 import datetime
-from typing import Annotated, Literal, TypeVar
+import inspect
+import operator
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache, reduce
+from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, create_model
+
+import windgrid
+from windgrid.accessor import WindAccessor as Wind
+from windgrid.conventions.signatures import members
+from windgrid.extremes.options import OPTIONS, option
 
 FORMAT = 1
 
@@ -19,46 +29,12 @@ Pair = Annotated[list[T], Field(min_length=2, max_length=2)]
 Some = Annotated[list[T], Field(min_length=1)]
 Moment = int | str | datetime.date | datetime.datetime
 Ramps = dict[str, Moment | list[Moment | Pair[Moment]]]
-Numbers = float | dict[str, float]
-Texts = str | dict[str, str]
-Season = str | int | Some[int]
 
 
 class Table(BaseModel):
     """A TOML table that takes no key but its own, and converts nothing."""
 
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, defer_build=True)
-
-
-class ReadStations(Table):
-    paths: str | Some[str]
-    format: str | None = None
-    columns: dict[str, str | Some[str]] | None = None
-    units: Texts | None = None
-    stations: str | None = None
-    variable: str | None = None
-    averaging_time: Texts | None = None
-    timezone: str | None = None
-    stamps: str | None = None
-    dayfirst: bool | None = None
-    date_format: str | None = None
-    encoding: str | None = None
-
-
-class OpenGrid(Table):
-    paths: str | Some[str]
-    region: Annotated[list[float], Field(min_length=4, max_length=4)] | None = None
-    period: Pair[Moment] | None = None
-    season: Season | None = None
-    chunks: dict[str, int] | None = None
-    variable: str | None = None
-
-
-class Select(Table):
-    start: Moment | None = None
-    end: Moment | None = None
-    stations: Some[str] | None = None
-    exclude: dict[str, str] | None = None
 
 
 class Verdict(Table):
@@ -69,164 +45,75 @@ class Verdict(Table):
     reason: str
 
 
-class Clean(Table):
-    suspect: bool | None = None
-    radius: float | None = None
-    reject: list[Verdict] | None = None
-    keep: list[Verdict] | None = None
+def toml_type(annotation: Any) -> Any:
+    """What TOML can write of a type; None if nothing. The calls check the words that a ``Literal`` lists.
+
+    >>> toml_type(float | Mapping[str, float] | os.PathLike | None)
+    float | dict[str, float] | str
+    """
+    kinds: list[Any] = []
+    for member in members(annotation):
+        origin, arguments = get_origin(member), get_args(member)
+        if member in (bool, int, float, str, datetime.date, datetime.datetime):
+            kinds.append(member)
+        elif member is os.PathLike or origin is Literal:
+            kinds.append(str)
+        elif origin in (Sequence, Iterable) and (item := toml_type(arguments[0])):
+            kinds.append(Some[item])  # type: ignore[valid-type]
+        elif origin is Mapping and arguments[0] is str and (item := toml_type(arguments[1])):
+            kinds.append(dict[str, item])  # type: ignore[valid-type]
+    return reduce(operator.or_, kinds) if kinds else None
 
 
-class Adjust(Table):
-    station: str | Some[str] | None = None
-    start: Moment | None = None
-    end: Moment | None = None
-    factor: Numbers | None = None
-    taper: Moment | None = None
-    exclude: bool | None = None
-    directions: Pair[float] | None = None
-    reason: str | None = None
+def table(call: Callable[..., Any] | None = None, without: str = "", /, **keys: Any) -> Any:
+    """The model of a table: the arguments of ``call`` but those named in ``without``, and these other ``keys``."""
+    parameters = inspect.signature(call).parameters if call else {}
+    types = {
+        name: toml_type(p.annotation) for name, p in parameters.items() if name not in without.split()
+    } | keys
+    needed = [name for name, p in parameters.items() if p.default is p.empty]
+    fields: dict[str, Any] = {
+        name: (kind, ... if name in needed else None) for name, kind in types.items() if kind
+    }
+    return create_model("Table", __base__=Table, **fields)
 
 
-class Breaks(Table):
-    false_alarm: float | None = None
-    min_change: float | None = None
-    reference: Moment | None = None
-    known: Ramps | None = None
-    controls: Some[str] | None = None
-    window: float | None = None
-    radius: float | None = None
-    seed: int | None = None
-    adjust: bool | None = None
-    ignore: list[Verdict] | None = None
+def study_file() -> type[Table]:
+    """The model of a whole file, with the options of the methods that are now in the table."""
+    return _study_file(tuple(name for name in OPTIONS if option(name).in_study))
 
 
-class Standardise(Table):
-    method: str | None = None
-    height: float | None = None
-    anemometer_height: Numbers | None = None
-    gust_ratio: Numbers | None = None
-    ramps: Ramps | Literal["breaks"] | None = None
-    min_coverage: float | None = None
-    min_years: int | None = None
-    standard_ratio: float | None = None
-    sensitivity: float | None = None
-    height_factors: dict[str, float] | None = None
-    roughness: str | float | Some[float] | dict[str, float | Some[float]] | None = None
-    terrain: str | float | None = None
-    sectors: int | None = None
-    peak_factor: float | None = None
-    blending_height: float | None = None
-    gust_lines: dict[str, Pair[float]] | None = None
-    exponent: Numbers | None = None
-    averaging_time: Texts | None = None
-    factors: str | dict[str, float] | None = None
-    measured_over: Texts | None = None
-
-
-class Extremes(Table):
-    return_period: float | Some[float] | None = None
-    variable: str | None = None
-    method: str | None = None
-    sectors: int | None = None
-    pool: str | None = None
-    confidence: float | Literal[False] | None = None
-    estimator: str | None = None
-    power: float | None = None
-    plotting_position: str | None = None
-    units: str | None = None
-    year_start: int | None = None
-    season: Season | None = None
-    min_coverage: float | None = None
-    min_years: float | None = None
-    separation: str | None = None
-    lull_speed: float | None = None
-    threshold: Numbers | None = None
-    storms_per_year: float | None = None
-    tail: str | None = None
-    step: float | None = None
-    rate: float | str | None = None
-    increment: float | None = None
-    components: bool | None = None
-    smooth_sectors: bool | None = None
-    regions: dict[str, str] | None = None
-    radius: float | None = None
-    long_record: float | None = None
-    adjust_short: bool | None = None
-    trend: bool | None = None
-    year: int | None = None
-    interval: str | None = None
-    resamples: int | None = None
-    seed: int | None = None
-    shared_storms: bool | None = None
-
-
-class DirectionFactors(Table):
-    method: str | None = None
-    k: float | None = None
-    storm_width: float | str | None = None
-
-
-class ToMap(Table):
-    boundary: str | Some[str] | None = None
-    crs: str | int | None = None
-    resolution: float | None = None
-    method: str | None = None
-    smoothing: float | None = None
-    covariates: str | Some[str] | dict[str, str] | None = None
-    far_km: float | None = None
-    smoothing_km: float | None = None
-    mask: str | None = None
-
-
-class CrossValidate(Table):
-    block_size: float | None = None
-
-
-class UpperBound(Table):
-    confidence: float | None = None
-
-
-class VelocityPressure(Table):
-    density: float | None = None
-    of: Literal["to_map", "upper_bound"] | None = None
-
-
-class Zones(Table):
-    polygons: str | None = None
-    statistic: str | float | None = None
-    step: float | None = None
-    min_area: float | None = None
-    of: Literal["to_map", "upper_bound", "velocity_pressure"] | None = None
-
-
-class Plot(Table):
-    return_period: float | None = None
-    interval: float | None = None
-    cmap: str | None = None
-    title: str | None = None
-    labels: bool | None = None
-
-
-class StudyFile(Table):
-    format: int | None = None
-    title: str | None = None
-    notice: str | None = None
-    notes: str | None = None
-    credit: str | None = None
-    simulated: Annotated[str, Field(min_length=1)] | None = None
-    order: list[Literal["clean", "adjust", "breaks", "standardise"]] | None = None
-    read_stations: ReadStations | None = None
-    open_grid: OpenGrid | None = None
-    select: Select | None = None
-    clean: Clean | None = None
-    adjust: list[Adjust] | None = None
-    breaks: Breaks | None = None
-    standardise: list[Standardise] | None = None
-    extremes: Extremes | None = None
-    direction_factors: DirectionFactors | None = None
-    to_map: ToMap | None = None
-    cross_validate: CrossValidate | None = None
-    upper_bound: UpperBound | None = None
-    velocity_pressure: VelocityPressure | None = None
-    zones: Zones | None = None
-    plot: Plot | None = None
+@cache
+def _study_file(options: tuple[str, ...]) -> type[Table]:
+    fit_keys = {name: toml_type(OPTIONS[name]) if name in options else None for name in OPTIONS}
+    region = Annotated[list[float], Field(min_length=4, max_length=4)]
+    changes = table(Wind.adjust, "changes", taper=Moment, directions=Pair[float])
+    corrections = table(Wind.standardise, ramps=Ramps | Literal["breaks"], gust_lines=dict[str, Pair[float]])
+    return table(
+        format=int,
+        title=str,
+        notice=str,
+        notes=str,
+        credit=str,
+        simulated=Annotated[str, Field(min_length=1)],
+        order=list[Literal["clean", "adjust", "breaks", "standardise"]],
+        read_stations=table(windgrid.read_stations),
+        open_grid=table(windgrid.open_grid, region=region, period=Pair[Moment]),
+        select=table(start=Moment, end=Moment, stations=Some[str], exclude=dict[str, str]),
+        clean=table(Wind.clean, radius=float, reject=list[Verdict], keep=list[Verdict]),
+        adjust=list[changes],  # type: ignore[valid-type]
+        breaks=table(Wind.breaks, known=Ramps, adjust=bool, ignore=list[Verdict]),
+        standardise=list[corrections],  # type: ignore[valid-type]
+        extremes=table(Wind.extremes, **fit_keys | {"confidence": float | Literal[False]}),
+        direction_factors=table(Wind.direction_factors, "return_period"),
+        to_map=table(Wind.to_map, mask=str),
+        cross_validate=table(block_size=float),
+        upper_bound=table(Wind.upper_bound),
+        velocity_pressure=table(Wind.velocity_pressure, of=Literal["to_map", "upper_bound"]),
+        zones=table(
+            Wind.zones,
+            "return_period sector variable",
+            of=Literal["to_map", "upper_bound", "velocity_pressure"],
+        ),
+        plot=table(return_period=float, interval=float, cmap=str, title=str, labels=bool),
+    )

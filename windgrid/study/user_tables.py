@@ -106,7 +106,7 @@ def station_values(path: Path, period: float | None = None) -> xr.Dataset:
         if period is None:
             what = f"{path.name} has no return_period, so its values were labelled as 50-year levels"
             warn(f"{what}. Add that column, or give --return-period.")
-            log.append(log_entry("to_map", what))
+            log.append(log_entry("to_map", "assumed", what))
     stations = table.groupby("station")
     if (moved := stations[["lon", "lat"]].nunique().max(axis=1) > 1).any():
         raise ReadError(

@@ -6,8 +6,11 @@ import numpy as np
 import xarray as xr
 
 from windgrid.conventions.errors import OptionError, RecordError, warn
-from windgrid.conventions.provenance import check_format, stamp
+from windgrid.conventions.provenance import stamp
 from windgrid.conventions.units import speed_factor
+from windgrid.extremes.result.models import changed_models, is_model
+from windgrid.maps.results import open_result
+from windgrid.maps.surface import with_sample_cells
 from windgrid.records.corrections import LOGUE_TERRAIN, corrections_of, remember
 from windgrid.records.gust_ratio import SENSITIVITY, STANDARD_RATIO, checked_ratio, exposure_factor
 from windgrid.records.series import per_station
@@ -30,8 +33,10 @@ def to_site(ds: xr.Dataset, gust_ratio: Any, category: Any) -> xr.Dataset:
             "to_site() needs a 'return_level': call it on a fit, a surface or the result of at()."
         )
     if (gust_ratio is None) == (category is None):
-        raise OptionError("Give either the site's gust_ratio= or its Davenport category=.")
-    check_format(ds)
+        raise OptionError(
+            "Give either the site's gust_ratio= or its Davenport category=.", asks=("gust_ratio", "category")
+        )
+    ds = open_result(ds)
     about = ds.attrs | ds["return_level"].attrs
     if about.get("quantity") not in ("speed", "gust"):
         raise RecordError(
@@ -40,7 +45,10 @@ def to_site(ds: xr.Dataset, gust_ratio: Any, category: Any) -> xr.Dataset:
     speed_factor(about.get("units", "m/s"))  # refuses pressures, which would need the factor squared
     standard, sensitivity = _constants(ds, about.get("terrain"))
     if category is not None and standard != STANDARD_RATIO:
-        raise OptionError("The categories hold for Logue's standard ratio of 1.50 only. Give gust_ratio=.")
+        raise OptionError(
+            "The categories hold for Logue's standard ratio of 1.50 only. Give gust_ratio=.",
+            asks="gust_ratio",
+        )
 
     ratio = checked_ratio(ds, _over_sites(ds, gust_ratio) if category is None else _ratio_of(ds, category))
     factor = exposure_factor(ratio, about["quantity"], standard, sensitivity)
@@ -49,7 +57,10 @@ def to_site(ds: xr.Dataset, gust_ratio: Any, category: Any) -> xr.Dataset:
     terrain = f"site terrain (gust ratio {float(ratio):.2f})" if not ratio.ndim else "site terrain"
 
     kinds = {name: str(name).removeprefix("sector_") for name in ds.data_vars}
-    out = ds.drop_vars([name for name, kind in kinds.items() if kind not in _SCALED + _UNCHANGED]).copy()
+    dropped = [
+        name for name, kind in kinds.items() if kind not in _SCALED + _UNCHANGED and not is_model(name)
+    ]
+    out = changed_models(ds.drop_vars(dropped), terrain=terrain).copy()
     for name in (name for name, kind in kinds.items() if kind in _SCALED):
         levels = (ds[name] / factor).transpose(*ds[name].dims, ...)
         out[name] = levels.drop_attrs(deep=False).assign_attrs(ds[name].attrs, terrain=terrain)
@@ -61,6 +72,7 @@ def to_site(ds: xr.Dataset, gust_ratio: Any, category: Any) -> xr.Dataset:
     if "terrain" in out.attrs:
         out.attrs["terrain"] = terrain
     remember(out, "to_site", ["site"], terrain=terrain)
+    out = with_sample_cells(out) if ds.attrs.get("windgrid_kind") == "surface" else out
     return stamp(out, ds.attrs, ds.attrs.get("windgrid_kind", "fit"), f"to_site: {terrain}")
 
 
@@ -77,7 +89,8 @@ def _constants(ds: xr.Dataset, terrain: str | None) -> tuple[float, float]:
     elif not terrain.startswith(LOGUE_TERRAIN):
         raise RecordError(
             f"These levels are over {terrain}, and to_site() starts from {LOGUE_TERRAIN}. Standardise with "
-            "method='gust_ratio', or apply the terrain factors of your building code."
+            "method='gust_ratio', or apply the terrain factors of your building code.",
+            asks="method",
         )
     return STANDARD_RATIO, SENSITIVITY
 
@@ -98,5 +111,8 @@ def _ratio_of(ds: xr.Dataset, category: Any) -> xr.DataArray:
     """Table VI, interpolated, since a site's category is an average over its surroundings."""
     categories = per_station(ds, _over_sites(ds, category), "category")
     if ((categories < min(DAVENPORT)) | (categories > max(DAVENPORT))).any():
-        raise OptionError("category= must be from 2 to 7, the range of Logue's table. Or give gust_ratio=.")
+        raise OptionError(
+            "category= must be from 2 to 7, the range of Logue's table. Or give gust_ratio=.",
+            asks=("category", "gust_ratio"),
+        )
     return categories.copy(data=np.interp(categories, list(DAVENPORT), list(DAVENPORT.values())))

@@ -11,11 +11,13 @@ from windgrid.conventions.errors import OptionError
 MOST_MECHANISMS = 12
 
 
-def mechanism_codes(ds: xr.Dataset, given: Any, dim: str) -> tuple[list[str], xr.DataArray]:
-    """The mechanisms' names, and each time's or storm's place among them: -1 where it has no label."""
+def aligned_labels(ds: xr.Dataset, given: Any, dim: str) -> xr.DataArray:
+    """The labels as an array that has the coordinates of ``ds``."""
     if isinstance(given, str):
         if given not in ds.variables:
-            raise OptionError(f"mechanism={given!r} is not among the variables {list(ds.variables)}.")
+            raise OptionError(
+                f"mechanism={given!r} is not among the variables {list(ds.variables)}.", asks="mechanism"
+            )
         given = ds[given]
     labels = (
         given
@@ -26,9 +28,17 @@ def mechanism_codes(ds: xr.Dataset, given: Any, dim: str) -> tuple[list[str], xr
         labels = labels.sel({name: ds[name] for name in labels.indexes if name in ds.indexes})
         labels = xr.align(labels, ds, join="exact", copy=False)[0]
     except (KeyError, ValueError):
-        raise OptionError(f"mechanism= must have one label for each {dim} of the record.") from None
-    if dim in ds.indexes and dim in labels.dims:
-        labels = labels.assign_coords({dim: ds[dim].variable})
+        raise OptionError(
+            f"mechanism= must have one label for each {dim} of the record.", asks="mechanism"
+        ) from None
+    return (
+        labels.assign_coords({dim: ds[dim].variable}) if dim in ds.indexes and dim in labels.dims else labels
+    )
+
+
+def mechanism_codes(ds: xr.Dataset, given: Any, dim: str) -> tuple[list[str], xr.DataArray]:
+    """The mechanisms' names, and each time's or storm's place among them: -1 where it has no label."""
+    labels = aligned_labels(ds, given, dim)
     if "flag_values" in labels.attrs and "flag_meanings" in labels.attrs:
         values, names = list(labels.attrs["flag_values"]), labels.attrs["flag_meanings"].split()
     elif labels.dtype == bool:
@@ -37,12 +47,16 @@ def mechanism_codes(ds: xr.Dataset, given: Any, dim: str) -> tuple[list[str], xr
     elif labels.chunks is not None:
         raise OptionError(
             "Lazy labels must say what they hold. Make mechanism= boolean, give it the CF attributes "
-            "flag_values and flag_meanings, or load it."
+            "flag_values and flag_meanings, or load it.",
+            asks="mechanism",
         )
     else:
         values = sorted((v for v in pd.unique(labels.values.ravel()) if pd.notna(v) and v != ""), key=str)
         names = [str(value) for value in values]
     if not 1 <= len(values) <= MOST_MECHANISMS:
-        raise OptionError(f"mechanism= has {len(values)} different labels. Give from 1 to {MOST_MECHANISMS}.")
+        raise OptionError(
+            f"mechanism= has {len(values)} different labels. Give from 1 to {MOST_MECHANISMS}.",
+            asks="mechanism",
+        )
     codes = sum((labels == value) * np.int8(place + 1) for place, value in enumerate(values))
     return names, xr.DataArray(codes - 1).astype(np.int8)

@@ -1,19 +1,21 @@
 """Events that the user already has: annual maxima along ``year``, or peaks along ``storm``."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from windgrid.conventions.errors import OptionError, RecordError
-from windgrid.conventions.identify import Wind
+from windgrid.conventions.errors import OptionError, RecordError, warn
+from windgrid.conventions.identify import identify
 from windgrid.conventions.units import speed_factor
-from windgrid.engine.blocks import Arrays, Blocks, from_arrays, sites_of
+from windgrid.engine.blocks import Arrays, from_arrays, sites_of
+from windgrid.events.events import Maxima, Peaks
+from windgrid.extremes.collect.collected import Collected
 from windgrid.extremes.collect.mechanisms import mechanism_codes
-from windgrid.extremes.settings import Settings
+from windgrid.extremes.result.models import scale_factor
+from windgrid.extremes.settings import Request
 
 # These shape how events are taken from a record, so they come too late for events already taken.
 EXTRACTION = ("year_start", "season", "components", "separation", "lull_speed", "min_coverage")
@@ -50,28 +52,29 @@ def year_labels(index: pd.Index) -> NDArray | None:
     return numbers.astype(np.int64)
 
 
-def _refuse_extraction(options: dict[str, Any], but: str = "") -> None:
-    if late := [name for name in EXTRACTION if options.get(name) not in (None, False) and name != but]:
+def _refuse_extraction(request: Request, but: str = "") -> None:
+    if late := [name for name in EXTRACTION if request.given.get(name, False) is not False and name != but]:
         raise OptionError(
-            f"{late[0]}= cannot change events that are already taken. Call extremes() on the records."
+            f"{late[0]}= cannot change events that are already taken. Call extremes() on the records.",
+            asks=late[0],
         )
 
 
-def from_maxima(
-    ds: xr.Dataset, wind: Wind, settings: Settings, options: dict[str, Any]
-) -> tuple[Blocks, NDArray]:
-    """The events, and their years."""
-    if settings.on_storms or settings.mechanism or "speed" not in wind.fields:
+def from_maxima(request: Request) -> Collected:
+    """Annual maxima, and those by sector that ``annual_maxima()`` puts beside them."""
+    ds, settings = request.ds, request.settings
+    wind = identify(ds, settings.variable, settings.units)
+    if settings.row.on_storms or settings.mechanism or "speed" not in wind.fields:
         raise OptionError(
-            "These are annual maxima, which suit the methods gumbel, gev, quartile and logue, with no mechanism. "
-            "For the rest, call extremes() on the records."
+            "These are annual maxima, which suit the methods on annual maxima, such as 'gumbel', with no "
+            "mechanism. For the rest, call extremes() on the records.",
+            asks="method",
         )
-    _refuse_extraction(options, but="min_coverage")
-    maxima = wind.template
-    coverage = ds.get(f"{maxima.name}_coverage", ds.get("coverage"))
-    if options.get("min_coverage") is not None and coverage is not None:
-        maxima = maxima.where(coverage >= settings.min_coverage)
-    arrays = {"all": maxima.transpose(..., "year")}
+    _refuse_extraction(request, but="min_coverage")
+    arrays = {"all": wind.template.transpose(..., "year")}
+    coverage = ds.get(f"{wind.template.name}_coverage", ds.get("coverage"))
+    if "min_coverage" in request.given and coverage is not None:
+        arrays["thin"] = ~(coverage / scale_factor(ds).fillna(1) >= settings.min_coverage - 1e-9)
     if settings.sectors:
         by_sector = ds.get(f"sector_{wind.template.name}")
         if by_sector is None or by_sector.sizes.get("sector") != settings.sectors:
@@ -84,64 +87,76 @@ def from_maxima(
         raise RecordError(
             "A trend needs to know the years. Label the maxima with whole years, or with dates."
         )
-    blocks = from_arrays(arrays, sites_of(wind.template, "year")).map(partial(_as_annual_events, wind.factor))
-    return blocks, np.arange(ds.sizes["year"]) if years is None else years
+    blocks = from_arrays(arrays, sites_of(wind.template, "year")).map(partial(_as_maxima, wind.factor))
+    return Collected(blocks, wind.attrs, np.arange(ds.sizes["year"]) if years is None else years)
 
 
-def _as_annual_events(factor: float, arrays: Arrays) -> Arrays:
-    value = np.concatenate([a.reshape(len(a), -1, a.shape[-1]) for a in arrays.values()], axis=1, dtype=float)
-    seen = value[:, :1] >= 0
-    value = np.where((value >= 0) & seen, value * factor, np.nan)
+def _as_maxima(factor: float, arrays: Arrays) -> Maxima:
+    parts = [arrays["all"][:, None], *([arrays["sectors"]] if "sectors" in arrays else [])]
+    value = np.concatenate(parts, axis=1, dtype=float) * factor
+    unscreened = value[:, 0] if "thin" in arrays else None
+    seen = ((value[:, 0] >= 0) & ~arrays.get("thin", np.False_))[:, None]
+    value = np.where((value >= 0) & seen, value, np.nan)
     # A year with no maximum in any sector had no vane.
     coverage = np.broadcast_to((value[:, 1:] >= 0).any(axis=1, keepdims=True), value.shape).astype(float)
     coverage[:, :1] = seen
-    return {"value": value, "coverage": coverage}
+    return Maxima(value=value, coverage=coverage, unscreened=unscreened)
 
 
-def from_peaks(
-    ds: xr.Dataset, wind: Wind, settings: Settings, options: dict[str, Any]
-) -> tuple[Blocks, list[str]]:
-    """The events, and the names of their mechanisms."""
-    if not settings.on_storms or settings.sectors or settings.pool:
+def from_peaks(request: Request) -> Collected:
+    """Storm peaks with their observed time, and perhaps their threshold and the count of all storms."""
+    ds, settings = request.ds, request.settings
+    wind = identify(ds[["peak"]].drop_vars("time", errors="ignore"), "peak", settings.units)
+    if not settings.row.on_storms or settings.sectors or settings.pool:
         raise OptionError(
             "These are storm peaks, which suit the storm methods with no sectors or pooling. For the rest, call "
             "extremes() on the records."
         )
-    _refuse_extraction(options)
+    _refuse_extraction(request)
     if "n_years" not in ds:
         raise RecordError("Storm peaks need 'n_years', the observed time in years. Add that variable.")
-    arrays = {name: ds[name] for name in ("peak", "n_years", "n_storms") if name in ds}
+    if "storm" in ds["n_years"].dims:
+        raise RecordError(
+            "'n_years' runs along 'storm', as after where() or concat(), and no longer says what time these storms "
+            "stand for. Choose among storms with threshold=, and among times on the records.",
+            asks="threshold",
+        )
+    arrays, counts = {"peak": ds["peak"]}, ("n_years", "n_storms", "n_events")
+    # Arithmetic on the whole table has multiplied its counts along with its speeds.
+    arrays |= {name: ds[name] / scale_factor(ds).fillna(1) for name in counts if name in ds}
     if "threshold" in ds:
         units = ds["threshold"].attrs.get("units")
         arrays["threshold"] = ds["threshold"] * (speed_factor(units) if units else wind.factor)
-    needs_total = (
-        settings.fitter.uses_total and settings.method != "storm_count" and isinstance(settings.rate, str)
-    )
-    if needs_total and "n_storms" not in ds:
+    if settings.row.needs_storm_count(settings) and "n_storms" not in ds:
         raise OptionError(
             f"method={settings.method!r} needs n_storms=, the count of all storms in those years, strong or "
-            f"weak{', or rate=' * (settings.method == 'storm_rate')}. Without it, use method='ximis'."
+            f"weak{', or rate=' * ('rate' in settings.row.options)}. Without it, use method='ximis'.",
+            asks=("n_storms", "method"),
         )
     names: list[str] = []
     if settings.mechanism:
-        names, arrays["mechanism"] = mechanism_codes(ds, options["mechanism"], "storm")
+        names, arrays["mechanism"] = mechanism_codes(ds, request.given["mechanism"], "storm")
     blocks = from_arrays(arrays, sites_of(ds["peak"], "storm"))
-    return blocks.map(partial(_as_storm_events, wind.factor, len(names))), names
+    return Collected(blocks.map(partial(_as_peaks, wind.factor, len(names))), wind.attrs, None, tuple(names))
 
 
-def _as_storm_events(factor: float, mechanisms: int, arrays: Arrays) -> Arrays:
+def _as_peaks(factor: float, mechanisms: int, arrays: Arrays) -> Peaks:
     peak = np.where(arrays["peak"] > 0, arrays["peak"].astype(float) * factor, np.nan)
     if mechanisms and ((arrays["mechanism"] < 0) & (peak > 0)).any():
         raise RecordError("Some storms have no mechanism. Label every storm.")
     channels = [peak, *(np.where(arrays["mechanism"] == k, peak, np.nan) for k in range(mechanisms))]
     value = -np.sort(-np.stack(channels, axis=1), axis=-1)
     years, listed = np.nan_to_num(arrays["n_years"].astype(float)), (value > 0).sum(axis=-1)
+    if (listed[:, 0] < arrays.get("n_events", 0) - 0.5).any():
+        warn(
+            "Storms were taken out of this table, but 'n_years' is still that of them all. The levels may be too low."
+        )
     total = arrays.get("n_storms", TYPICAL_STORMS_PER_YEAR * years)[:, None]
-    return {
-        "value": value,
-        "year": np.broadcast_to(np.arange(value.shape[-1]) % SPANS, value.shape),
-        "coverage": np.broadcast_to(years[:, None, None] / SPANS, (*listed.shape, SPANS)),
+    return Peaks(
+        value=value,
+        year=np.broadcast_to(np.arange(value.shape[-1]) % SPANS, value.shape),
+        coverage=np.broadcast_to(years[:, None, None] / SPANS, (*listed.shape, SPANS)),
         # Each mechanism is taken to have the same share of all storms as of the listed ones.
-        "total": np.maximum(np.round(np.nan_to_num(total) * listed / np.maximum(listed[:, :1], 1)), listed),
-        "threshold": np.broadcast_to(arrays.get("threshold", years * np.nan)[:, None], listed.shape),
-    }
+        total=np.maximum(np.round(np.nan_to_num(total) * listed / np.maximum(listed[:, :1], 1)), listed),
+        threshold=np.broadcast_to(arrays.get("threshold", years * np.nan)[:, None], listed.shape),
+    )

@@ -1,20 +1,22 @@
 """Which of a site's storms are fitted."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
-from windgrid.engine.blocks import Arrays, pad
+from windgrid.engine.blocks import pad
+from windgrid.events.events import Peaks
 from windgrid.extremes.settings import Settings
 
 # Peaks were rounded if more than this share of them repeat the one before.
 SHARE_OF_TIES = 0.1
 
 
-def select_storms(settings: Settings, events: Arrays, threshold: NDArray | None = None) -> Arrays:
+def select_storms(settings: Settings, events: Peaks, threshold: NDArray | None = None) -> Peaks:
     """Keep the storms above the threshold, or the largest few a year with the next one as the threshold."""
-    value, years = events["value"], events["coverage"].sum(axis=-1)
+    value, years, lowest = events.value, events.n_years, events.threshold
     listed = (value > 0).sum(axis=-1)
-    lowest = events.get("threshold", np.full(listed.shape, np.nan))
     if settings.threshold is not None:
         wanted = np.full(listed.shape, settings.threshold) if threshold is None else threshold[:, None]
         lowest = np.where(lowest > wanted, lowest, wanted)
@@ -29,11 +31,9 @@ def select_storms(settings: Settings, events: Arrays, threshold: NDArray | None 
         if settings.fitter.uses_threshold:
             value, count, lowest = _between_ties(value, count, lowest, settings.fitter.free_shape)
     width = max(count.max(initial=0), 1)
-    kept: Arrays = {
-        name: events[name][..., :width] for name in ("year", "when", "row", "direction") if name in events
-    }
-    kept["value"] = np.where(np.arange(width) < count[..., None], value[..., :width], np.nan)
-    return kept | {"coverage": events["coverage"], "total": events["total"], "threshold": lowest}
+    value = np.where(np.arange(width) < count[..., None], value[..., :width], np.nan)
+    kept = events.map(lambda lists: lists[..., :width])
+    return replace(kept, value=value, coverage=events.coverage, total=events.total, threshold=lowest)
 
 
 def _between_ties(

@@ -1,5 +1,6 @@
 """``regional()``: whether a network may be pooled, and Logue's curve for it."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,16 +9,15 @@ from numpy.typing import NDArray
 from scipy.special import log_ndtr, ndtri
 from scipy.stats import rankdata
 
-from windgrid.conventions.errors import RecordError
+from windgrid.conventions.errors import RecordError, check_known
 from windgrid.conventions.provenance import stamp
-from windgrid.engine.blocks import Arrays, Block
-from windgrid.extremes.collect.records import collect, site_values
-from windgrid.extremes.estimate import estimate, tally
-from windgrid.extremes.fit_sites import prepare
-from windgrid.extremes.methods import logue
-from windgrid.extremes.pooling.neighbours import lenders, standing_of
-from windgrid.extremes.settings import Settings
-from windgrid.extremes.variables import describe
+from windgrid.extremes.collect.collected import site_values
+from windgrid.extremes.estimate import count_and_screen, estimate_each
+from windgrid.extremes.methods.logue import curve_bounds
+from windgrid.extremes.options import RegionOptions
+from windgrid.extremes.pooling.neighbours import donor_sites, record_length_class
+from windgrid.extremes.request import make_request
+from windgrid.extremes.result.variables import describe
 from windgrid.stats import checks
 from windgrid.stats.annual import gev_shape, gev_with_shape
 from windgrid.stats.distributions import gev_standard_quantile
@@ -40,73 +40,59 @@ _NAMES = {
 }
 
 
-def regional(ds: xr.Dataset, variable: str | None, regions: Any, options: dict[str, Any]) -> xr.Dataset:
+def regional(ds: xr.Dataset, variable: str | None, options: Mapping[str, Any]) -> xr.Dataset:
     """Each station's L-moment ratios and discordancy, and each region's heterogeneity and curve."""
-    ds, settings = prepare(ds, "quartile", None, "slope", None, options)
-    found = (
-        logue.collect_blend(ds, "gust", settings)[0]
+    check_known("regional()", options, RegionOptions.__annotations__)
+    # The curve rests on quartile lines: of Logue's blend in terms of the gust, or of one variable.
+    like = (
+        {"method": "logue", "variable": "gust"}
         if variable == "blend"
-        else collect(ds, variable, settings, options)
+        else {"method": "quartile", "variable": variable}
     )
-    if found.blocks.sites.dims != ("station",):
+    request = make_request(ds, {**options, **like, "pool": "slope"})
+    settings, collected = request.settings, request.settings.row.extract(request)
+    if (sites := collected.blocks.sites).dims != ("station",):
         raise RecordError(
             "regional() compares the stations of a network. Give records along 'station' alone."
         )
-    block = found.blocks.gathered().data
-    events = (block if isinstance(block, Block) else block.to_delayed().item().compute()).content
-    fit = estimate(events, tally(events, settings), settings)
-    ids = found.blocks.sites["station"]
-    names = (
-        np.full(ids.size, "all")
-        if regions is None
-        else site_values(ds, "regions", regions).reindex(station=ids).values.astype(str)
-    )
-    usable = (fit["status"][:, 0] == 0) & (fit["n_events"][:, 0] >= FEWEST_YEARS) & (names != "nan")
+    events = collected.blocks.content
+    fit = estimate_each(events, count_and_screen(events, settings), settings)
+    names = np.full(sites.size, "all")
+    if settings.regions:
+        names = site_values(request, "regions").reindex(station=sites["station"]).values.astype(str)
+    usable = (fit.status[:, 0] == 0) & (fit.n_events[:, 0] >= FEWEST_YEARS) & (names != "nan")
     if usable.sum() < 2:
         raise RecordError(
             f"regional() needs at least two stations with {FEWEST_YEARS} good years. Give more records."
         )
-    ratios, distance, limit = (
-        np.full((ids.size, 3), np.nan),
-        np.full(ids.size, np.nan),
-        np.full(ids.size, np.nan),
-    )
+    ratios, (distance, limit) = np.full((sites.size, 3), np.nan), np.full((2, sites.size), np.nan)
     per_region = {}
     for name in np.unique(names[usable]):
         members = np.flatnonzero(usable & (names == name))
-        maxima = events["value"][members, 0]
+        maxima = events.value[members, 0]
         ratios[members] = [checks.l_moment_ratios(row[row >= 0]) for row in maxima]
-        distance[members], limit[members] = (
-            checks.discordancy(ratios[members]),
-            checks.discordancy_limit(members.size),
-        )
-        per_region[name] = _heterogeneity(maxima, ratios[members], settings.seed) | _curve(
-            events, fit, members, settings
-        )
+        distance[members] = checks.discordancy(ratios[members])
+        limit[members] = checks.discordancy_limit(members.size)
+        donors = donor_sites(members, record_length_class(fit, settings.long_record)[:, 0])
+        upper, lower = curve_bounds(events.value, fit.loc, fit.scale, donors)
+        curves = {"curve_upper": upper, "curve_lower": lower, "curve": (upper + lower) / 2}
+        per_region[name] = _heterogeneity(maxima, ratios[members], settings.seed) | curves
     per_station = dict(zip(("l_cv", "l_skewness", "l_kurtosis"), ratios.T, strict=True))
     per_station |= {
         "discordancy": distance,
         "discordant": distance > limit,
-        "n_years": fit["n_years"][:, 0],
+        "n_years": fit.n_years[:, 0],
         "station_region": names,
     }
-    result = xr.Dataset(
-        {name: ("station", values) for name, values in per_station.items()}, found.blocks.sites.coords
-    )
+    result = xr.Dataset({name: ("station", values) for name, values in per_station.items()}, sites.coords)
     result = result.drop_vars("region", errors="ignore").assign_coords(region=list(per_region))
     for name in next(iter(per_region.values())):
         values = np.array([each[name] for each in per_region.values()])
         result[name] = (("region", "curve_period")[: values.ndim], values)
-    result = describe(result, ds, found.attrs)
+    result = describe(result, request.ds, collected.attrs)
     for name, long_name in _NAMES.items():
         result[name].attrs = {"long_name": long_name, "units": "m s-1" if name.startswith("curve") else "1"}
-    return stamp(result, ds.attrs, "regional", "regional()")
-
-
-def _curve(events: Arrays, fit: Arrays, members: NDArray, settings: Settings) -> Arrays:
-    chosen = lenders(members, standing_of(fit["status"], fit["n_years"], settings.long_record)[:, 0])
-    upper, lower = logue.bounds(events["value"], fit, chosen)
-    return {"curve_upper": upper, "curve_lower": lower, "curve": (upper + lower) / 2}
+    return stamp(result, request.ds.attrs, "regional", "regional()")
 
 
 def _heterogeneity(maxima: NDArray, ratios: NDArray, seed: int) -> dict[str, Any]:
@@ -125,7 +111,7 @@ def _heterogeneity(maxima: NDArray, ratios: NDArray, seed: int) -> dict[str, Any
     scores /= np.sqrt((scores**2).sum(axis=1, keepdims=True) / lengths[:, None])
     pairs = (seen.sum(axis=0) * (seen.sum(axis=0) - 1)).sum()
     correlation = np.clip(((scores.sum(axis=0) ** 2).sum() - (scores**2).sum()) / max(pairs, 1), 0, 0.99)
-    found = {"station_correlation": correlation}
+    measures = {"station_correlation": correlation}
     for name, shared in (("heterogeneity", correlation), ("heterogeneity_independent", 0.0)):
         rng = np.random.default_rng(seed)
         common = rng.standard_normal((SIMULATED_REGIONS, maxima.shape[1])) * np.sqrt(shared)
@@ -140,5 +126,7 @@ def _heterogeneity(maxima: NDArray, ratios: NDArray, seed: int) -> dict[str, Any
                 )[:, 0]
             )
         spreads = checks.weighted_spread(np.transpose(simulated), lengths)
-        found[name] = (checks.weighted_spread(ratios[:, 0], lengths) - spreads.mean()) / spreads.std(ddof=1)
-    return found
+        measures[name] = (checks.weighted_spread(ratios[:, 0], lengths) - spreads.mean()) / spreads.std(
+            ddof=1
+        )
+    return measures

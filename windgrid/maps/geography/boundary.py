@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from windgrid.conventions.errors import MapError
-from windgrid.conventions.provenance import log_entry
+from windgrid.conventions.provenance import LogEntry, log_entry
 from windgrid.conventions.sphere import cartesian, chord
 from windgrid.maps.geography.outlines import countries, country_parts, on_land
 from windgrid.maps.geography.places import nearest_km
@@ -34,7 +34,7 @@ class Boundary:
     shape: shapely.Geometry
     crs: pyproj.CRS
     named: bool = False
-    log: tuple[dict[str, Any], ...] = ()
+    log: tuple[LogEntry, ...] = ()
 
     def edge(self, pieces: int = 500) -> tuple[NDArray, NDArray]:
         """Longitudes and latitudes along the edge, no further apart than its extent over ``pieces``."""
@@ -84,20 +84,23 @@ def read_polygons(source: Any, argument: str) -> gpd.GeoDataFrame:
         if not all(isinstance(shape, shapely.Geometry) for shape in shapes):
             raise MapError(
                 f"{argument}= must be a file, a GeoDataFrame or shapely polygons, not {source!r:.60}. "
-                "For a rectangle, use shapely.box(west, south, east, north)."
+                "For a rectangle, use shapely.box(west, south, east, north).",
+                asks=argument,
             )
         table = gpd.GeoDataFrame(geometry=shapes)
         table = table.set_crs(LON_LAT) if _in_degrees(table) else table
     if not (shapely.area(shapely.make_valid(table.geometry.to_numpy())) > 0).any():
-        raise MapError(f"{argument}= holds no polygon. Give areas, not points or lines.")
+        raise MapError(f"{argument}= holds no polygon. Give areas, not points or lines.", asks=argument)
     if table.crs is None:
         raise MapError(
-            f"{argument}= has no CRS. Pass a GeoDataFrame after .set_crs(...), or give the file its .prj."
+            f"{argument}= has no CRS. Pass a GeoDataFrame after .set_crs(...), or give the file its .prj.",
+            asks=argument,
         )
     if table.crs.is_geographic and not _in_degrees(table):
         raise MapError(
             f"{argument}= claims a CRS in degrees, but spans {table.total_bounds.round().tolist()}. "
-            "Correct it with .set_crs(..., allow_override=True), and check that longitude comes first."
+            "Correct it with .set_crs(..., allow_override=True), and check that longitude comes first.",
+            asks=argument,
         )
     return table
 
@@ -108,13 +111,17 @@ def _in_degrees(table: gpd.GeoDataFrame) -> bool:
 
 def _read_file(path: Path, argument: str) -> gpd.GeoDataFrame:
     if not path.exists():
-        raise MapError(f"{argument}= names the file {str(path)!r}, which does not exist.")
+        raise MapError(f"{argument}= names the file {str(path)!r}, which does not exist.", asks=argument)
     try:
         table = gpd.read_parquet(path) if path.suffix == ".parquet" else gpd.read_file(path)
     except (RuntimeError, OSError, ValueError) as error:
-        raise MapError(f"{path} cannot be read as polygons for {argument}=: {error}") from error
+        raise MapError(
+            f"{path} cannot be read as polygons for {argument}=: {error}", asks=argument
+        ) from error
     if not isinstance(table, gpd.GeoDataFrame):
-        raise MapError(f"{path} has no geometry. Give {argument}= a GeoPackage, GeoJSON or Shapefile.")
+        raise MapError(
+            f"{path} has no geometry. Give {argument}= a GeoPackage, GeoJSON or Shapefile.", asks=argument
+        )
     return table
 
 
@@ -149,7 +156,7 @@ def _named(names: list[str], lon: NDArray, lat: NDArray, slack_km: float) -> Bou
             raise MapError(f"{name} is far from every site and from the rest of the boundary. Leave it out.")
         if not kept.all():
             what = f"parts of {name} more than {HOP_KM:g} km from the sites and the other parts were left out"
-            log.append(log_entry("to_map", what, count=(~kept).sum()))
+            log.append(log_entry("to_map", "values_left_out", what, count=(~kept).sum()))
     return Boundary(polygonal(parts[keep]), LON_LAT, named=True, log=tuple(log))
 
 
@@ -191,5 +198,6 @@ def check_not_swapped(lon: NDArray, lat: NDArray) -> None:
     if np.median(nearest_km(cartesian(lon, lat), shore)) > 200:
         raise MapError(
             "lon and lat look swapped: the stations lie far out at sea, and would be on land the other way "
-            "round. If they are at sea, give the area to map as boundary=."
+            "round. If they are at sea, give the area to map as boundary=.",
+            asks="boundary",
         )

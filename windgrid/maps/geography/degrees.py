@@ -41,7 +41,8 @@ def _unbroken(line: shapely.Geometry, move: pyproj.Transformer) -> NDArray:
         if not np.isfinite([lon, lat]).all():
             raise MapError(
                 "Some shapes reach off the globe, as at the rim of a world projection, and so have no lon "
-                "and lat. Check their CRS, or make the map with crs=4326."
+                "and lat. Check their CRS, or make the map with crs=4326.",
+                asks="crs",
             )
         # Whole turns are added, so that shapes which share a vertex still do.
         lon = lon + 360 * np.round((np.unwrap(lon, period=360) - lon) / 360)

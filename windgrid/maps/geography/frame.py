@@ -1,7 +1,6 @@
 """The projection, extent and cells of a map."""
 
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,8 +11,9 @@ from rasterio.features import rasterize
 from rasterio.transform import Affine
 from shapely.affinity import translate
 
-from windgrid.conventions.errors import LimitError, MapError, OptionError
+from windgrid.conventions.errors import LimitError, MapError, OptionError, positive
 from windgrid.conventions.sphere import cartesian
+from windgrid.conventions.units import in_units, stated_units
 from windgrid.maps.geography.boundary import LON_LAT, Boundary, densified, polygonal
 from windgrid.maps.geography.degrees import in_degrees
 from windgrid.maps.geography.places import lon_lat, longitude_range, nearest_km
@@ -49,14 +49,6 @@ class Frame:
         return grid
 
 
-def positive(name: str, value: Any, zero: bool = False) -> float:
-    """``value`` if it is a finite number above zero, or zero itself where that is allowed."""
-    number = isinstance(value, Real) and not isinstance(value, bool)
-    if not (number and np.isfinite(value) and (value > 0 or (zero and value == 0))):
-        raise OptionError(f"{name}={value!r} must be a number {'of 0 or more' if zero else 'above 0'}.")
-    return float(value)
-
-
 def round_step(rough: float) -> float:
     """The nearest of 1, 2 and 5 times a power of ten.
 
@@ -90,13 +82,16 @@ def project_shape(shape: Any, source: pyproj.CRS, crs: pyproj.CRS, middle: float
         parts = shapely.get_parts(shapely.transform(densified(shape), move, interleaved=False))
         points, ring = shapely.get_coordinates(shapely.get_rings(parts), return_index=True)
         if not np.isfinite(points).all():
-            raise MapError(f"The polygons cannot be drawn in {crs.name}. Choose a crs= that covers them.")
+            raise MapError(
+                f"The polygons cannot be drawn in {crs.name}. Choose a crs= that covers them.", asks="crs"
+            )
         # Every edge was short, so a long one has jumped from one side of the projection to the other.
         edges = np.hypot(*np.diff(points, axis=0).T)[np.diff(ring) == 0]
         if edges.max() > np.ptp(points, axis=0).max() / 2:
             raise MapError(
                 f"The polygons cross the edge of {crs.name}, which would tear them. Choose a crs= that is "
-                "centred on them, or leave it out."
+                "centred on them, or leave it out.",
+                asks="crs",
             )
         shape = polygonal(parts)
     if crs.is_geographic and not middle - 180 <= shape.bounds[0] <= shape.bounds[2] <= middle + 180:
@@ -111,9 +106,11 @@ def choose_crs(given: Any, lon: NDArray, lat: NDArray) -> pyproj.CRS:
         try:
             crs = pyproj.CRS.from_user_input(given).to_2d()
         except pyproj.exceptions.CRSError as error:
-            raise OptionError(f"crs={given!r} is not known. Write it like 'EPSG:2157'.") from error
+            raise OptionError(
+                f"crs={given!r} is not known. Write it like 'EPSG:2157'.", asks="crs"
+            ) from error
         if not (crs.is_projected or crs.is_geographic):
-            raise OptionError(f"crs={given!r} is no map projection. Write it like 'EPSG:2157'.")
+            raise OptionError(f"crs={given!r} is no map projection. Write it like 'EPSG:2157'.", asks="crs")
         return crs
     points = cartesian(lon, lat)
     east, north = (round(float(v)) for v in lon_lat((points.min(axis=0) + points.max(axis=0)) / 2))
@@ -143,7 +140,9 @@ def make_frame(
         lat = lat.clip(-MERCATOR_LATITUDE, MERCATOR_LATITUDE)
     x, y = project(crs, lon, lat)
     if not np.isfinite([x, y]).all():
-        raise MapError(f"The area cannot be drawn in {crs.name}. Choose another crs=, or leave it out.")
+        raise MapError(
+            f"The area cannot be drawn in {crs.name}. Choose another crs=, or leave it out.", asks="crs"
+        )
     west, east = longitude_range(x) if crs.is_geographic else (x.min(), x.max())
     if whole_turn := crs.is_geographic and east - west > 300:
         west, east = -180, 180
@@ -154,10 +153,18 @@ def make_frame(
     south, north = south - margin * size, north + margin * size
     if crs.is_geographic:
         south, north = max(south, -90), min(north, 90)
+    unit, to_metres = crs.axis_info[0].unit_name, crs.axis_info[0].unit_conversion_factor
+    stated, resolution = (
+        stated_units(resolution),
+        in_units(resolution, "degree" if crs.is_geographic else "m", "resolution"),
+    )
     step = round_step(size / cells_across) if resolution is None else positive("resolution", resolution)
-    unit = crs.axis_info[0].unit_name
+    step /= to_metres if stated and crs.is_projected else 1
     if step > size:
-        raise OptionError(f"resolution={step:g} is wider than the map. It is in the CRS's unit, the {unit}.")
+        raise OptionError(
+            f"resolution={step:g} is wider than the map. It is in the CRS's unit, the {unit}.",
+            asks="resolution",
+        )
     check_size((east - west) / step * (north - south) / step, layers, f"resolution={step:g} ({unit})")
     return framed(crs, _centres(west, east, step), _centres(south, north, step)[::-1], shape)
 
@@ -172,7 +179,8 @@ def check_size(cells: float, layers: int, cause: str) -> None:
     if cells > MAX_CELLS or cells * layers > MAX_VALUES:
         raise LimitError(
             f"{cause} means {cells:,.0f} cells in each of {layers} layers. The limit is {MAX_CELLS:,} cells, "
-            f"and {MAX_VALUES:,} values in all. Give a coarser resolution=, or select fewer return periods."
+            f"and {MAX_VALUES:,} values in all. Give a coarser resolution=, or select fewer return periods.",
+            asks="resolution",
         )
 
 

@@ -59,7 +59,8 @@ def country_parts(name: str) -> NDArray:
         hint = " or ".join(dict.fromkeys(repr(known[key]) for key in close[:4]))
         raise MapError(
             f"boundary={name!r} is neither a file nor a country. "
-            + (f"Did you mean {hint}?" if hint else "Give a country's English name, a file or a geometry.")
+            + (f"Did you mean {hint}?" if hint else "Give a country's English name, a file or a geometry."),
+            asks="boundary",
         )
     if found not in ("Northern Ireland", "Great Britain"):
         return shapely.get_parts(table.geometry[table["name"] == found].item())

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from windgrid.conventions.errors import MapError, OptionError, warn
+from windgrid.conventions.errors import MapError, OptionError, positive, warn
 from windgrid.conventions.provenance import log_entry, with_log
-from windgrid.conventions.units import IMPOSSIBLE_SPEED
+from windgrid.conventions.units import IMPOSSIBLE_SPEED, in_units, stated_units, unit_factor
 from windgrid.maps.geography.boundary import LON_LAT, Boundary, resolve_boundary
 from windgrid.maps.geography.frame import (
     DEFAULT_CELLS_ACROSS,
@@ -17,13 +17,12 @@ from windgrid.maps.geography.frame import (
     choose_crs,
     framed,
     make_frame,
-    positive,
     project_shape,
 )
 from windgrid.maps.interpolation.input_levels import MAPPED, layer_attrs, never_falling
 from windgrid.maps.interpolation.lattice import Lattice, on_lattice, resample
 from windgrid.maps.interpolation.smoothing import smooth
-from windgrid.maps.surface import ERRORS, new_surface
+from windgrid.maps.surface import ERRORS, new_surface, with_sample_cells
 
 # On a lon/lat grid with no crs=, a resolution up to this is in degrees and a larger one in metres.
 MAX_DEGREES = 10
@@ -62,7 +61,7 @@ def grid_map(
         source = fit[name].where(sound).transpose("return_period", ..., *dims)
         if not name.endswith("error") and (empty := int(source.isnull().any(source.dims[:-2]).sum())):
             what = "cells of the grid have no value, and are gaps in the map"
-            log.append(log_entry("to_map", what, variable=name, count=empty))
+            log.append(log_entry("to_map", "note", what, variable=name, count=empty))
         values = smooth(source.values, lattice, km, land) if km else source.values
         values = resample(values, row, column, lattice.periodic, land)
         coords = {dim: source[dim].variable for dim in source.dims[:-2]}
@@ -77,9 +76,12 @@ def grid_map(
         warn(
             f"The grid has no level for {gaps.sum():,} of the boundary's {gaps.size:,} cells, which are NaN."
         )
-        log.append(log_entry("to_map", "cells inside the boundary have no level", count=gaps.sum()))
+        log.append(log_entry("to_map", "note", "cells inside the boundary have no level", count=gaps.sum()))
     settings = {"map_method": "bilinear", "map_smoothing_km": km, "map_mask": int(mask is not None)}
-    return with_log(new_surface(frame, layers).assign_attrs(settings, log=fit.attrs.get("log", "[]")), log)
+    return with_log(
+        with_sample_cells(new_surface(frame, layers)).assign_attrs(settings, log=fit.attrs.get("log", "[]")),
+        log,
+    )
 
 
 def _land(mask: Any, fit: xr.Dataset) -> xr.Variable:
@@ -89,31 +91,39 @@ def _land(mask: Any, fit: xr.Dataset) -> xr.Variable:
         mask = np.asarray(mask)
         if mask.shape != sites.shape or mask.dtype.kind not in "biuf":
             raise OptionError(
-                f"mask= must be a DataArray on the fit's grid, or an array of shape {sites.shape}."
+                f"mask= must be a DataArray on the fit's grid, or an array of shape {sites.shape}.",
+                asks="mask",
             )
         mask = xr.DataArray(mask, dims=sites.dims)
     mask = mask.squeeze(drop=True)
     if set(mask.dims) != set(sites.dims):
-        raise OptionError(f"mask= runs along {mask.dims}, and must run along the fit's {sites.dims} alone.")
+        raise OptionError(
+            f"mask= runs along {mask.dims}, and must run along the fit's {sites.dims} alone.", asks="mask"
+        )
     try:
         shared = {
             dim: sites[dim].values for dim in sites.dims if dim in mask.indexes and dim in sites.indexes
         }
         mask = mask.sel(shared, method="nearest", tolerance=1e-4)
     except (KeyError, ValueError) as error:
-        raise OptionError("mask= is on another grid. Put it on the fit's, as with .interp_like().") from error
+        raise OptionError(
+            "mask= is on another grid. Put it on the fit's, as with .interp_like().", asks="mask"
+        ) from error
     if dict(mask.sizes) != dict(sites.sizes):
-        raise OptionError(f"mask= has the sizes {dict(mask.sizes)}, and the fit has {dict(sites.sizes)}.")
+        raise OptionError(
+            f"mask= has the sizes {dict(mask.sizes)}, and the fit has {dict(sites.sizes)}.", asks="mask"
+        )
     return (mask > 50 if mask.attrs.get("units") == "%" else mask >= 0.5).variable.compute()
 
 
 def _frame(lattice: Lattice, outline: Boundary | None, crs: Any, resolution: Any, layers: int) -> Frame:
     """The grid's own cells if it is regular and nothing else is asked for; else cells at least as fine."""
     lon, lat = (np.r_[a, b] for a, b in zip(lattice.rim(), lattice.thinned(), strict=True))
-    if crs is None and lattice.regular and outline is None and (lattice.periodic or lattice.lon[-1] <= 180):
-        crs = LON_LAT if resolution is None or positive("resolution", resolution) <= MAX_DEGREES else None
-    elif crs is None and lattice.regular and resolution is not None:
-        crs = LON_LAT if positive("resolution", resolution) <= MAX_DEGREES else None
+    degrees = resolution is None or _in_degrees(resolution)
+    if (
+        crs is None and lattice.regular and outline is None and (lattice.periodic or lattice.lon[-1] <= 180)
+    ) or (crs is None and lattice.regular and resolution is not None):
+        crs = LON_LAT if degrees else None
     east, north = outline.edge() if outline else (lon, lat)
     crs = choose_crs(crs, east, north)
     if lattice.regular and crs == LON_LAT and resolution is None and (outline is None or np.ptp(east) > 300):
@@ -128,6 +138,12 @@ def _frame(lattice: Lattice, outline: Boundary | None, crs: Any, resolution: Any
     span = max(np.ptp(north) * 111, np.ptp(lattice.points.reshape(-1, 3), axis=0).max() * (outline is None))
     across = np.clip(2 * span / lattice.cell_km, DEFAULT_CELLS_ACROSS, 2000)
     return make_frame(lon, lat, outline, crs, resolution, layers=layers, cells_across=across)
+
+
+def _in_degrees(resolution: Any) -> bool:
+    if units := stated_units(resolution):
+        return unit_factor(units, "degree") is not None
+    return positive("resolution", in_units(resolution, "degree", "resolution")) <= MAX_DEGREES
 
 
 def _divided(axis: NDArray, parts: int) -> NDArray:

@@ -6,10 +6,11 @@ import numpy as np
 import xarray as xr
 
 from windgrid.conventions.errors import MapError, UnitError, warn
-from windgrid.conventions.provenance import QUANTITY, check_format, log_entry, with_log
+from windgrid.conventions.provenance import QUANTITY, log_entry, lost_companions, with_log
 from windgrid.conventions.rotation import with_lon_lat
 from windgrid.conventions.sphere import find_lon_lat
 from windgrid.conventions.units import SPEED_UNITS, averaging_time, duration_label, speed_factor
+from windgrid.extremes.result.models import differences, models_of
 from windgrid.maps.surface import ERRORS
 
 MAPPED = (*ERRORS, *ERRORS.values(), "direction_factor")
@@ -25,11 +26,16 @@ _LONG_NAMES = {
 
 def prepare(fit: xr.Dataset) -> tuple[xr.Dataset, tuple[str, ...]]:
     """The fit in memory, in m/s, by rising period, with ``lon`` and ``lat``; and its site dimensions."""
-    check_format(fit)
     if "return_level" not in fit:
         raise MapError("There is no return_level to map. Call .wind.extremes() first, or name yours so.")
     if fit.attrs.get("windgrid_kind") == "surface":
         raise MapError("This is already a surface. Call to_map() on the fit, or use .rio.reproject().")
+    if mixed := [
+        key for key in differences(models_of(fit).values()) if key in ("quantity", "averaging_time", "season")
+    ]:
+        raise MapError(
+            f"These fits were joined, but differ in {mixed[0]}, so they cannot share a map. Map each by itself."
+        )
     fit = _with_periods(_placed(fit))
     dims = tuple(str(dim) for dim in fit["return_level"].dims if dim in (*fit["lon"].dims, *fit["lat"].dims))
     if not dims:
@@ -46,6 +52,10 @@ def prepare(fit: xr.Dataset) -> tuple[xr.Dataset, tuple[str, ...]]:
         by_sector = [name for name in MAPPED if name in fit and name.startswith(("sector_", "direction_"))]
         fit = fit.assign({name: fit[name].expand_dims("sector") for name in by_sector})
     fit = fit.compute()
+    if len(dims) == 1 and (lost := lost_companions(fit, "return_level")):
+        warn(
+            f"These levels have lost {', '.join(lost)}, so the stations are weighted otherwise. Map the whole fit."
+        )
     if (abs(fit["lat"]) > 90.001).any() or (abs(fit["lon"]) > 360.001).any():
         raise MapError("lon and lat must be in degrees, with lat within ±90. Are they swapped, or projected?")
     return _in_metres_per_second(fit), dims
@@ -54,10 +64,10 @@ def prepare(fit: xr.Dataset) -> tuple[xr.Dataset, tuple[str, ...]]:
 def _placed(fit: xr.Dataset) -> xr.Dataset:
     lon, lat = find_lon_lat(with_lon_lat(fit))
     try:
-        found = {"lon": lon.variable.astype(float), "lat": lat.variable.astype(float)}
+        places = {"lon": lon.variable.astype(float), "lat": lat.variable.astype(float)}
     except ValueError as error:
         raise MapError(f"lon and lat must be numbers in decimal degrees: {error}") from error
-    return fit.drop_vars(["lon", "lat"], errors="ignore").assign_coords(found)
+    return fit.drop_vars(["lon", "lat"], errors="ignore").assign_coords(places)
 
 
 def _with_periods(fit: xr.Dataset) -> xr.Dataset:
@@ -68,7 +78,7 @@ def _with_periods(fit: xr.Dataset) -> xr.Dataset:
         if period is None:
             period, what = 50, "the values have no return_period, and were labelled as 50-year levels"
             warn(f"{what.capitalize()}. State it with .assign_coords(return_period=...).")
-            fit = with_log(fit, [log_entry("to_map", what)])
+            fit = with_log(fit, [log_entry("to_map", "assumed", what)])
         fit = fit.assign_coords(return_period=period)
     periods = np.unique(fit["return_period"])
     if "return_period" not in fit.dims:

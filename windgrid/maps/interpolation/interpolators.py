@@ -8,8 +8,7 @@ from scipy import linalg
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from windgrid.conventions.errors import OptionError, check_choice
-from windgrid.maps.geography.frame import positive
+from windgrid.conventions.errors import OptionError, check_choice, positive
 from windgrid.maps.interpolation.kriging import Kriging
 from windgrid.maps.interpolation.network import Sample
 from windgrid.maps.interpolation.trend import make_trend
@@ -77,7 +76,10 @@ def check_method(method: str, smoothing: float, covariates: object) -> None:
     check_choice("method", method, METHODS)
     positive("smoothing", smoothing, zero=True)
     if method == "inverse_distance" and (smoothing != 1 or covariates is not None):
-        raise OptionError("Inverse distance takes no smoothing= or covariates=. Use kriging or thin_plate.")
+        raise OptionError(
+            "Inverse distance takes no smoothing= or covariates=. Use kriging or thin_plate.",
+            asks=("smoothing", "covariates"),
+        )
 
 
 def draw(

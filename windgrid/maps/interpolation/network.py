@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from windgrid.conventions.errors import LimitError, MapError, warn
-from windgrid.conventions.provenance import log_entry, with_log
+from windgrid.conventions.provenance import left_out_entry, log_entry, with_log
 from windgrid.conventions.sphere import cartesian
 from windgrid.conventions.status import describe
 from windgrid.conventions.units import IMPOSSIBLE_SPEED
@@ -86,7 +86,7 @@ def usable_stations(fit: xr.Dataset, dim: str) -> xr.Dataset:
         )
     if dropped := [(ids[i], reasons[i]) for i in np.flatnonzero(reasons != "")]:
         warn(f"Left out of the map: {some(f'{station} ({why})' for station, why in dropped)}.")
-        fit = with_log(fit, [log_entry("to_map", f"left out: {why}", name, count=1) for name, why in dropped])
+        fit = with_log(fit, [left_out_entry("to_map", name, why, count=1) for name, why in dropped])
     fit = fit.isel(station=reasons == "")
     if (places := len(distinct(cartesian(fit["lon"], fit["lat"])))) < MIN_PLACES:
         raise MapError(
@@ -104,7 +104,7 @@ def _with_every_error(fit: xr.Dataset) -> xr.Dataset:
         return fit
     names, what = fit["station"].values[~known], "no standard error, so given the largest of the others"
     warn(f"Stations with {what}: {some(names)}.")
-    return with_log(fit, [log_entry("to_map", what, name, count=1) for name in names])
+    return with_log(fit, [log_entry("to_map", "assumed", what, name, count=1) for name in names])
 
 
 def layer_sample(layer: xr.Dataset, name: str, covariates: NDArray) -> tuple[Sample, NDArray[np.bool_]]:
@@ -135,8 +135,7 @@ def layer_sample(layer: xr.Dataset, name: str, covariates: NDArray) -> tuple[Sam
 
 def _has_own_slopes(fit: xr.Dataset) -> bool:
     """Whether the standard errors come from each station's own scatter. A user's are taken as given."""
-    pooled = fit.attrs.get("method") == "logue" or "slope" in str(fit.attrs.get("pool"))
-    return fit.attrs.get("windgrid_kind") == "fit" and "n_years" in fit and not pooled
+    return fit.attrs.get("windgrid_kind") == "fit" and "n_years" in fit and fit.attrs.get("pool") != "slope"
 
 
 def _around(points: NDArray) -> NDArray[np.intp]:

@@ -71,7 +71,8 @@ def _by_tiles(fields: NDArray, lattice: Lattice, km: float) -> NDArray:
     if len(points) * tree.query_ball_point(probes, REACH * km, return_length=True).mean() > MAX_PAIRS:
         raise LimitError(
             f"smoothing_km={km:g} on this grid joins more than the limit of {MAX_PAIRS:.0e} pairs of cells. "
-            "Smooth over a shorter distance, or thin the grid with .coarsen() first."
+            "Smooth over a shorter distance, or thin the grid with .coarsen() first.",
+            asks="smoothing_km",
         )
     result = np.empty_like(flat)
     for tile in clusters(points, 128):

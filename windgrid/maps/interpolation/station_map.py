@@ -7,11 +7,11 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from windgrid.conventions.errors import MapError, warn
-from windgrid.conventions.provenance import log_entry, with_log
+from windgrid.conventions.errors import MapError, positive, warn
+from windgrid.conventions.provenance import Log, log_entry, with_log
 from windgrid.conventions.sphere import cartesian
 from windgrid.maps.geography.boundary import Boundary, check_not_swapped, resolve_boundary
-from windgrid.maps.geography.frame import make_frame, positive
+from windgrid.maps.geography.frame import make_frame
 from windgrid.maps.geography.places import distinct, nearest_km, spacing_km
 from windgrid.maps.interpolation.covariates import covariate_values
 from windgrid.maps.interpolation.input_levels import MAPPED, layer_attrs, never_falling
@@ -20,8 +20,6 @@ from windgrid.maps.interpolation.kriging import solve
 from windgrid.maps.interpolation.network import MIN_PLACES, layer_sample, some, usable_stations
 from windgrid.maps.interpolation.trend import principal_axes
 from windgrid.maps.surface import ERRORS, new_surface, with_stations
-
-Log = list[dict[str, Any]]
 
 
 def station_map(
@@ -96,11 +94,12 @@ def _map_variable(
         fitted.append([np.exp(p.weight @ np.log(p.length)), np.sqrt(p.weight @ p.nugget)])
     if notes:
         warn(f"{name}: {some(f'{station} {what}'.strip() for what, station in notes)}.")
-        log += [log_entry("to_map", what, station, name, 1) for what, station in notes]
+        log += [log_entry("to_map", "note", what, station, name, 1) for what, station in notes]
     if name == "return_level" and drawn.min() < 0:
         raise MapError(
             "The map falls below zero where it extrapolates the stations. Give a boundary= closer to them, "
-            "and check their coordinates, their values and any covariates."
+            "and check their coordinates, their values and any covariates.",
+            asks="boundary",
         )
     if name == "direction_factor":
         # Keeps the floor and the cap that a code puts on its factors.
@@ -125,7 +124,7 @@ def _doubts(fit: xr.Dataset, outline: Boundary | None) -> Log:
     if len(principal_axes(points)) < 2:
         what = "the stations lie nearly in a line, so the map has no trend across it"
         warn(f"{what.capitalize()}. Away from the line it may be further out than its standard error says.")
-        log.append(log_entry("to_map", what))
+        log.append(log_entry("to_map", "note", what))
     if outline is None:
         distance = np.linalg.norm(points - np.median(points, axis=0), axis=1)
         stray = distance > max(1000, 10 * np.median(distance))
@@ -138,7 +137,9 @@ def _doubts(fit: xr.Dataset, outline: Boundary | None) -> Log:
             f"Stations far from the rest of the map still pull on its trend: {some(names)}. Check that "
             "their lon and lat are not swapped, or drop them."
         )
-        log += [log_entry("to_map", "used, though far from the rest of the map", name) for name in names]
+        log += [
+            log_entry("to_map", "note", "used, though far from the rest of the map", name) for name in names
+        ]
     return log
 
 

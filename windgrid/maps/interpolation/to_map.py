@@ -5,7 +5,7 @@ from typing import Any
 import xarray as xr
 
 from windgrid.conventions.errors import OptionError
-from windgrid.conventions.provenance import stamp
+from windgrid.conventions.provenance import SCOPE, stamp
 from windgrid.maps.interpolation.grid_map import grid_map
 from windgrid.maps.interpolation.input_levels import prepare
 from windgrid.maps.interpolation.station_map import station_map
@@ -15,7 +15,7 @@ _FOR_STATIONS = {"method": "kriging", "smoothing": 1.0, "covariates": None, "far
 _FOR_GRIDS = {"smoothing_km": None, "mask": None}
 
 
-def to_map(fit: xr.Dataset, boundary: Any, crs: Any, resolution: float | None, **options: Any) -> xr.Dataset:
+def to_map(fit: xr.Dataset, boundary: Any, crs: Any, resolution: Any, **options: Any) -> xr.Dataset:
     """The surface of a fit. The accessor documents the options."""
     fit, dims = prepare(fit)
     own, other = (_FOR_STATIONS, _FOR_GRIDS) if len(dims) == 1 else (_FOR_GRIDS, _FOR_STATIONS)
@@ -23,7 +23,8 @@ def to_map(fit: xr.Dataset, boundary: Any, crs: Any, resolution: float | None, *
         if options[name] is not None and (default is None or options[name] != default):
             raise OptionError(
                 f"{name}= does not apply to {'stations' if len(dims) == 1 else 'a grid'}, for which the "
-                f"options are {', '.join(f'{key}=' for key in own)}."
+                f"options are {', '.join(f'{key}=' for key in own)}.",
+                asks=name,
             )
     chosen = {name: options[name] for name in own}
     if len(dims) == 1:
@@ -37,4 +38,5 @@ def to_map(fit: xr.Dataset, boundary: Any, crs: Any, resolution: float | None, *
         # The fit's settings, such as its method, season and year, say what the map shows.
         surface.attrs = fit.attrs | surface.attrs
         surface.attrs.pop("featureType", None)
+    surface = surface.assign_attrs({key: fit.attrs[key] for key in SCOPE if key in fit.attrs})
     return stamp(surface, fit.attrs, "surface", action)

@@ -9,10 +9,9 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
-from windgrid.conventions.errors import MapError, OptionError
+from windgrid.conventions.errors import MapError, OptionError, positive
 from windgrid.conventions.sphere import EARTH_RADIUS_KM, cartesian
 from windgrid.maps.geography.boundary import resolve_boundary
-from windgrid.maps.geography.frame import positive
 from windgrid.maps.geography.places import distinct, longitude_range
 from windgrid.maps.interpolation.covariates import covariate_values
 from windgrid.maps.interpolation.input_levels import never_falling, prepare
@@ -36,11 +35,11 @@ def cross_validate(
     fit: xr.Dataset,
     boundary: Any,
     *,
-    return_period: float | None,
+    return_period: Any,
     method: str,
     smoothing: float,
     covariates: Any,
-    block_size: float | None,
+    block_size: Any,
 ) -> pd.DataFrame:
     """A row per station. The accessor documents the options."""
     check_method(method, smoothing, covariates)
@@ -62,7 +61,8 @@ def cross_validate(
     refit = len(folds) * len(ids) <= MAX_REFITTED and (len(ids) <= MAX_AVERAGED or len(folds) <= 10)
     if method == "thin_plate" and len(folds) * len(ids) ** 3 > MAX_SPLINE_WORK:
         raise OptionError(
-            f"{len(folds)} splines through {len(ids)} stations are too slow. Widen block_size=."
+            f"{len(folds)} splines through {len(ids)} stations are too slow. Widen block_size=.",
+            asks="block_size",
         )
     predicted, variance = np.empty((2, len(ids)))
     for out, result in zip(

@@ -13,18 +13,21 @@ from numpy.typing import NDArray
 from rasterio import features
 from rasterio.transform import Affine
 
-from windgrid.conventions.errors import LimitError, MapError, OptionError
+from windgrid.conventions.errors import LimitError, MapError, OptionError, positive
+from windgrid.conventions.units import SPEED_UNITS, in_units
 from windgrid.maps.geography.boundary import polygonal
-from windgrid.maps.geography.frame import cell_transform, positive, round_step
+from windgrid.maps.geography.frame import cell_transform, round_step
 from windgrid.maps.sampling import PAD, padded
 from windgrid.maps.surface import MEANING, surface_boundary, surface_crs, wraps
 
 MAX_LEVELS = 1000
 
-Levels = Sequence[float] | NDArray | None
+Levels = Sequence[float] | NDArray | xr.DataArray | None
 
 
-def isotachs(layer: xr.DataArray, interval: float | None = None, levels: Levels = None) -> gpd.GeoDataFrame:
+def isotachs(
+    layer: xr.DataArray, interval: float | xr.DataArray | None = None, levels: Levels = None
+) -> gpd.GeoDataFrame:
     """One row per level that occurs on the map."""
     generator, region = _generator(layer), mapped_area(layer)
     rows = []
@@ -37,7 +40,9 @@ def isotachs(layer: xr.DataArray, interval: float | None = None, levels: Levels 
     return layer_table(layer, {"level": [row[0] for row in rows]}, [row[1] for row in rows])
 
 
-def bands(layer: xr.DataArray, interval: float | None = None, levels: Levels = None) -> gpd.GeoDataFrame:
+def bands(
+    layer: xr.DataArray, interval: float | xr.DataArray | None = None, levels: Levels = None
+) -> gpd.GeoDataFrame:
     """One row per band, ``lower`` < value <= ``upper``. Together they cover the mapped area."""
     generator, region = _generator(layer), mapped_area(layer)
     edges = contour_levels(layer, interval, levels)
@@ -58,20 +63,32 @@ def bands(layer: xr.DataArray, interval: float | None = None, levels: Levels = N
     return table[~table.is_empty].reset_index(drop=True)
 
 
-def contour_levels(layer: xr.DataArray, interval: float | None = None, levels: Levels = None) -> NDArray:
+def in_layer_units(value: Any, layer: xr.DataArray, name: str) -> Any:
+    """An argument that is measured as the layer is, converted if it states another unit."""
+    return in_units(value, layer.attrs.get("units", SPEED_UNITS), name)
+
+
+def contour_levels(
+    layer: xr.DataArray, interval: float | xr.DataArray | None = None, levels: Levels = None
+) -> NDArray:
     """The user's levels in order, or multiples of an interval from below the layer to above it."""
+    interval, levels = in_layer_units(interval, layer, "interval"), in_layer_units(levels, layer, "levels")
     if levels is not None:
         if interval is not None:
-            raise OptionError("Give interval= or levels=, not both.")
+            raise OptionError("Give interval= or levels=, not both.", asks=("interval", "levels"))
         given = np.asarray(levels)
         if given.ndim != 1 or not given.size or given.dtype.kind not in "iuf" or not np.isfinite(given).all():
-            raise OptionError(f"levels={levels!r} must be a list of numbers, such as [24, 26, 28].")
+            raise OptionError(
+                f"levels={levels!r} must be a list of numbers, such as [24, 26, 28].", asks="levels"
+            )
         return np.unique(given.astype(float))
     low, high = _value_range(layer)
     rough = max(high - low, abs(high) / 1000) / 8 or 1
     step = round_step(rough) if interval is None else positive("interval", interval)
     if (high - low) / step > MAX_LEVELS:
-        raise LimitError(f"interval={step:g} gives more than the limit of {MAX_LEVELS} levels. Widen it.")
+        raise LimitError(
+            f"interval={step:g} gives more than the limit of {MAX_LEVELS} levels. Widen it.", asks="interval"
+        )
     first = np.floor(low / step + 1e-9)
     last = np.ceil(high / step - 1e-9)
     return (np.arange(first - (first == last), last + 1) * step).round(10)

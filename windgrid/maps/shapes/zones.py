@@ -13,11 +13,10 @@ import shapely
 import xarray as xr
 from numpy.typing import NDArray
 
-from windgrid.conventions.errors import OptionError
+from windgrid.conventions.errors import OptionError, positive
 from windgrid.conventions.sphere import EARTH_RADIUS_KM
 from windgrid.maps.geography.boundary import polygonal
-from windgrid.maps.geography.frame import positive
-from windgrid.maps.shapes.contours import bands, layer_table, mapped_area
+from windgrid.maps.shapes.contours import bands, in_layer_units, layer_table, mapped_area
 from windgrid.maps.shapes.districts import districts
 from windgrid.maps.surface import surface_crs
 
@@ -26,15 +25,20 @@ SMALLEST = 0.005
 
 
 def zones(
-    layer: xr.DataArray, polygons: Any, statistic: str | float, step: float | None, min_area: float | None
+    layer: xr.DataArray, polygons: Any, statistic: str | float, step: Any, min_area: Any
 ) -> gpd.GeoDataFrame:
     """Design values for the user's districts, or else zones that follow the isotachs."""
+    step = in_layer_units(step, layer, "step")
     if polygons is not None:
         if min_area is not None:
-            raise OptionError("min_area= is for zones drawn from the map. Leave it out with polygons.")
+            raise OptionError(
+                "min_area= is for zones drawn from the map. Leave it out with polygons.", asks="min_area"
+            )
         return districts(layer, polygons, statistic, step)
     if statistic != "max":
-        raise OptionError("A zone drawn from the map takes its maximum. statistic= needs polygons.")
+        raise OptionError(
+            "A zone drawn from the map takes its maximum. statistic= needs polygons.", asks="statistic"
+        )
     banded, crs = bands(layer, None if step is None else positive("step", step)), surface_crs(layer)
     land = shapely.get_parts(mapped_area(layer))
     least = (

@@ -13,8 +13,9 @@ from windgrid.conventions.axes import MOVING, moving_places, name_axes
 from windgrid.conventions.errors import OptionError, ReadError, RecordError, warn
 from windgrid.conventions.names import quantity_of, role
 from windgrid.conventions.provenance import CARRIED, read_log, stamp, with_log
-from windgrid.conventions.rotation import with_lon_lat
+from windgrid.conventions.rotation import with_grid_north, with_lon_lat
 from windgrid.conventions.seasons import Season, season_months, select_season
+from windgrid.conventions.signatures import Degrees, public
 from windgrid.readers.grids.files import Paths, fingerprint, grid_paths, open_file
 from windgrid.readers.grids.joining import (
     Piece,
@@ -31,10 +32,11 @@ _KEPT_ATTRIBUTES = (*CARRIED, "title", "institution", "source", "license", "MAP_
 _WINDS = ("speed", "gust", "u", "v")
 
 
+@public
 def open_grid(
     paths: Paths,
     *,
-    region: Sequence[float] | None = None,
+    region: Degrees[Sequence[float]] | None = None,
     period: Any = None,
     season: Season | None = None,
     chunks: Mapping[str, int] | None = None,
@@ -108,8 +110,11 @@ def open_grid(
     digest = hashlib.sha256(f"{sorted(files.values())}{selection}".encode())
     ds.attrs["source_fingerprint"] = digest.hexdigest()
     ds = stamp(ds, ds.attrs, "records", f"open_grid({len(files)} file{'s' * (len(files) > 1)}{selection})")
+    for name in [name for name in names if role(name, ds.variables[name]) == "u" and not moving]:
+        ds = with_grid_north(ds, ds[name])
+    ds = select_season(ds, months)
     ds.set_close(partial(_close, [piece.ds for piece in pieces]))
-    return ds if months is None else select_season(ds, months)
+    return ds
 
 
 def _close(files: list[xr.Dataset]) -> None:
@@ -153,7 +158,10 @@ def _pieces(
         raise ReadError("The files hold no time within the chosen period and season. Widen them.")
     if not (variable in seen if variable else any(_is_wind(piece.ds) for piece in pieces)):
         what = repr(variable) if variable else "wind"
-        raise ReadError(f"No {what} was found among the variables {sorted(seen)}. Name one with variable=.")
+        raise ReadError(
+            f"No {what} was found among the variables {sorted(seen)}. Name one with variable=.",
+            asks="variable",
+        )
     if windless:
         warn(f"{len(windless)} of {len(files)} files hold no wind and were left out, such as {windless[0]}.")
     return pieces
@@ -222,7 +230,9 @@ def _lengths(holders: dict[str, list[Piece]], cells: dict, chunks: Mapping[str, 
         dim in (*lengths, "time") and isinstance(size, int) and (size > 0 or size == -1)
         for dim, size in chunks.items()
     ):
-        raise OptionError(f"chunks={chunks!r} must give whole lengths, or -1, for some of {list(lengths)}.")
+        raise OptionError(
+            f"chunks={chunks!r} must give whole lengths, or -1, for some of {list(lengths)}.", asks="chunks"
+        )
     return lengths | {dim: size if size > 0 else 2**62 for dim, size in chunks.items()}
 
 

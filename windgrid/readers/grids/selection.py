@@ -1,7 +1,7 @@
 """Which rows and cells of a grid file to read, and in what pieces."""
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,14 +16,14 @@ CHUNK_BYTES = 128 * 2**20
 _SLACK = 1e-4
 
 
-def region_cells(ds: xr.Dataset, region: Sequence[float]) -> tuple[dict[Hashable, np.ndarray], dict]:
+def region_cells(ds: xr.Dataset, region: Any) -> tuple[dict[Hashable, np.ndarray], dict]:
     """The indices of a region along each dimension, and longitudes to replace those that would jump."""
     try:
         west, south, east, north = map(float, region)
     except (TypeError, ValueError):
         west = south = east = north = math.nan
     if not (-90 <= south <= north <= 90 and abs(west) <= 360 and abs(east) <= 360):
-        raise OptionError(f"region={region!r} must be (west, south, east, north) in degrees.")
+        raise OptionError(f"region={region!r} must be (west, south, east, north) in degrees.", asks="region")
     width = 360 if east - west >= 360 else (east - west) % 360
     west -= 360 * (west + width > 360)
     lon, lat = (place.variable.astype(float) for place in find_lon_lat(ds))
@@ -32,7 +32,8 @@ def region_cells(ds: xr.Dataset, region: Sequence[float]) -> tuple[dict[Hashable
     if not inside.any():
         raise OptionError(
             f"No cell lies in region={tuple(region)}, read as (west, south, east, north). The data spans "
-            f"{lon.values.min():g} to {lon.values.max():g}°E, {lat.values.min():g} to {lat.values.max():g}°N."
+            f"{lon.values.min():g} to {lon.values.max():g}°E, {lat.values.min():g} to {lat.values.max():g}°N.",
+            asks="region",
         )
     cells = {d: np.flatnonzero(inside.any([o for o in inside.dims if o != d])) for d in inside.dims}
     if lon.ndim > 1:
@@ -53,7 +54,7 @@ def period_ends(period: Any) -> slice:
     ends = (period.start, period.stop) if isinstance(period, slice) else period
     ends = ends if isinstance(ends, tuple | list) else (ends, ends)
     if len(ends) != 2:
-        raise OptionError(f"period={period!r} must be (first, last), such as (1991, 2020).")
+        raise OptionError(f"period={period!r} must be (first, last), such as (1991, 2020).", asks="period")
     return slice(*(None if end is None else str(end) for end in ends))
 
 

@@ -92,7 +92,8 @@ def _averaging(station: str, parts: list[Series], name: str) -> float | None:
         remedy = "State the unknown one with averaging_time=, or read" if "unknown" in found else "Read"
         raise UnitError(
             f"Station {station} has {name} with different averaging times: {listed}. They cannot share one "
-            f"record. {remedy} those files separately."
+            f"record. {remedy} those files separately.",
+            asks="averaging_time" if "unknown" in found else (),
         )
     return next((series.averaging.get(name, np.nan) for series in found.values()), None)
 
@@ -175,7 +176,13 @@ def _drop_covered(station: str, parts: list[Series], notes: Notes) -> None:
             covered = excess <= _SAME_SPEED
             coarse.values[name][covered] = np.nan
             what = f"{'monthly' if coarse.period == 'M' else 'daily'} value"
-            notes.add(f"{what} left out, since finer records reach it", station, name, covered.sum())
+            notes.add(
+                f"{what} left out, since finer records reach it",
+                station,
+                name,
+                covered.sum(),
+                action="values_left_out",
+            )
             above = f"conflict: {what} above the finer records, kept at the start of its period"
             notes.add(above, station, name, (excess > _SAME_SPEED).sum(), look=True)
 
@@ -200,7 +207,9 @@ def _place(station: str, parts: list[Series], axis: Axis, out: dict[str, NDArray
         stamps = _note_repeats(station, name, time[valid], values[name][valid], notes)
         np.fmax.at(out[name], cell, values[name])
         merged = stamps - np.count_nonzero(~np.isnan(out[name]))
-        notes.add("value merged into the maximum of its time step", station, name, merged)
+        notes.add(
+            "value merged into the maximum of its time step", station, name, merged, action="values_changed"
+        )
         if merged > stamps / 3:
             pooled.add(name)
 

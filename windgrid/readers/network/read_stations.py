@@ -4,6 +4,7 @@ import codecs
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Literal
 
 import pandas as pd
 import xarray as xr
@@ -33,7 +34,7 @@ def read_stations(
     variable: str | None = None,
     averaging_time: Duration | Mapping[str, Duration] | None = None,
     timezone: str | None = None,
-    stamps: str | None = None,
+    stamps: Literal["start", "end"] | None = None,
     dayfirst: bool | None = None,
     date_format: str | None = None,
     encoding: str | None = None,
@@ -150,7 +151,8 @@ def _checked_columns(columns: Mapping[str, str | Sequence[str]] | None) -> dict[
     for ours, theirs in (columns or {}).items():
         if ours not in COLUMNS:
             raise OptionError(
-                f"columns= maps our names to the file's, and {ours!r} is not among {', '.join(COLUMNS)}."
+                f"columns= maps our names to the file's, and {ours!r} is not among {', '.join(COLUMNS)}.",
+                asks="columns",
             )
         several = ours == "time" and isinstance(theirs, list | tuple) and 0 < len(theirs) <= 6
         if not all(isinstance(name, str) for name in (theirs if several else [theirs])):
@@ -181,13 +183,14 @@ def _check_options(request: Request, format: str | None, encoding: str | None) -
             check_choice(name, value, choices)
     if request.timezone is not None and not is_zone(request.timezone):
         raise OptionError(
-            f"timezone={request.timezone!r} is not known. Write it like 'Europe/Dublin' or '+01:00'."
+            f"timezone={request.timezone!r} is not known. Write it like 'Europe/Dublin' or '+01:00'.",
+            asks="timezone",
         )
     try:
         codecs.lookup(encoding or "utf-8")
     except LookupError:
         raise OptionError(
-            f"encoding={encoding!r} is not known. Write it like 'cp1250' or 'shift_jis'."
+            f"encoding={encoding!r} is not known. Write it like 'cp1250' or 'shift_jis'.", asks="encoding"
         ) from None
 
 
@@ -217,10 +220,11 @@ def _read_files(
             f" None of the other {len(reasons) - 1} files gave any wind either." if len(reasons) > 1 else ""
         )
         raise ReadError(
-            f"{reasons[0]}{more}" if reasons else f"{', '.join(map(str, files))}: no wind records are there."
+            f"{reasons[0]}{more}" if reasons else f"{', '.join(map(str, files))}: no wind records are there.",
+            asks=reasons[0].arguments if reasons else (),
         )
     for reason in skipped:
-        request.notes.add(f"file skipped: {reason}", look=True)
+        request.notes.add(f"file skipped: {reason}", look=True, action="values_left_out")
     return network
 
 
@@ -245,7 +249,9 @@ def _read_source(source: Source, format: str | None, request: Request) -> list[S
                 break
     if found is None:
         if format in FORMATS:
-            raise UnrecognisedError(f"{source.label} is not in the format {format!r}. Leave format= out.")
+            raise UnrecognisedError(
+                f"{source.label} is not in the format {format!r}. Leave format= out.", asks="format"
+            )
         found = layouts.read(source, format, request)
 
     note_names(source, [f"{series.station} {series.site.get('name', '')}" for series in found], request.notes)
@@ -288,5 +294,6 @@ def _state_averaging(network: list[Series], given: Duration | Mapping[str, Durat
         if found and length not in found:
             raise OptionError(
                 f"averaging_time={duration!r} is at odds with the files, whose {name} is averaged over "
-                f"{duration_label(min(found))}. Leave it out, and convert with standardise()."
+                f"{duration_label(min(found))}. Leave it out, and convert with standardise().",
+                asks="averaging_time",
             )

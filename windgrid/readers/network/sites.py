@@ -50,7 +50,7 @@ def note_names(source: Source, names: list[str], notes: Notes) -> None:
         what = (
             f"{source.label} is not Unicode and is taken as Windows-1252; if names look wrong, give encoding="
         )
-        notes.add(what, look=bool(re.search(r"[^ -~]{3}|\ufffd", text)))
+        notes.add(what, look=bool(re.search(r"[^ -~]{3}|\ufffd", text)), action="assumed")
 
 
 def read_sites(stations: Any, request: Request, encoding: str | None) -> Sites:
@@ -79,14 +79,16 @@ def read_sites(stations: Any, request: Request, encoding: str | None) -> Sites:
             sites = _sites(Table(header, columns.values(), request.notes, strict=False), columns)
             if not sites:
                 raise ReadError(
-                    f"{header.source.label} lists no stations. Fill it in, or leave stations= out."
+                    f"{header.source.label} lists no stations. Fill it in, or leave stations= out.",
+                    asks="stations",
                 )
             note_names(header.source, [site.get("name", "") for site in sites.values()], request.notes)
             return sites
     raise ReadError(
         f"{sources[0].label if sources else stations} is no table of stations. It needs a column "
         "'station', and any "
-        "of 'lon', 'lat', 'name', 'elevation' and 'height'. Rename its columns, or name them in columns=."
+        "of 'lon', 'lat', 'name', 'elevation' and 'height'. Rename its columns, or name them in columns=.",
+        asks="columns",
     )
 
 
@@ -108,7 +110,9 @@ def _site_columns(header: Header, request: Request) -> dict[str, int]:
 
 def _sites(table: Table, columns: dict[str, int]) -> Sites:
     if ("lon" in columns) != ("lat" in columns):
-        raise ReadError(f"{table.label} has only one of 'lon' and 'lat'. Name the other in columns=.")
+        raise ReadError(
+            f"{table.label} has only one of 'lon' and 'lat'. Name the other in columns=.", asks="columns"
+        )
     values = {
         ours: table.text(i).to_pylist()
         if ours in ("station", "name")
@@ -145,9 +149,15 @@ def _site(station: str, parts: list[Series], listed: dict[str, Any], notes: Note
                 raise ReadError(
                     f"Station {station} has {name} {site[name]:g}, outside {low} to {high}. Positions "
                     "must be in "
-                    "degrees: check that lon and lat are not swapped or projected, or give them in stations=."
+                    "degrees: check that lon and lat are not swapped or projected, or give them in stations=.",
+                    asks="stations",
                 )
-            notes.add(f"impossible {name} of {site.pop(name):g} m left out", station, look=True)
+            notes.add(
+                f"impossible {name} of {site.pop(name):g} m left out",
+                station,
+                look=True,
+                action="values_left_out",
+            )
     return site
 
 

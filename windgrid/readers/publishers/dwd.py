@@ -115,8 +115,12 @@ def _utc(series: Series, source: Source, column: str, request: Request) -> times
             if request.timezone:
                 return times.to_utc(series.time, request.timezone, request, series.station)
             what = f"{source.label} taken as UTC, since no Metadaten_Parameter beside it says when MEZ ended"
-            request.notes.add(what, series.station, look=bool((series.time < _RECENT).any()))
+            request.notes.add(
+                what, series.station, look=bool((series.time < _RECENT).any()), action="assumed"
+            )
             return series.time
         in_mez = _in_force(rows, ["MEZ" in row.get("zusatz-info", "") for row in rows], series.time) == 1
-    request.notes.add("time moved from MEZ to UTC", series.station, count=in_mez.sum())
+    request.notes.add(
+        "time moved from MEZ to UTC", series.station, count=in_mez.sum(), action="values_changed"
+    )
     return series.time - in_mez * np.timedelta64(HOUR, "s")

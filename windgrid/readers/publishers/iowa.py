@@ -60,7 +60,8 @@ def read(header: Header, request: Request) -> list[Series]:
                 f"{table.where(rows[(off > 0).argmax()])}: 'valid' is not in {request.timezone or 'UTC'}, "
                 "going by "
                 "the METAR's own time. Give the zone that was chosen for the export, like "
-                "timezone='America/Chicago'."
+                "timezone='America/Chicago'.",
+                asks="timezone",
             )
         moved = peak_time[rows] + (series.time - time[rows])
         reports.add_peaks(series, moved, peak[rows], peak_direction[rows], request)

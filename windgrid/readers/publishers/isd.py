@@ -85,7 +85,7 @@ def _fixed_width(source: Source, request: Request) -> list[Series]:
     fields = captured(lines, _RECORD)
     unread = pc.and_(pc.equal(fields["id"], ""), pc.not_equal(lines, "")).to_numpy(zero_copy_only=False)
     what = f"line that is no ISD record left out of {source.label} (first: line {unread.argmax() + 1})"
-    request.notes.add(what, count=unread.sum(), look=True)
+    request.notes.add(what, count=unread.sum(), look=True, action="values_left_out")
 
     def where(row: int) -> str:
         return f"{source.label}, line {row + 1}"

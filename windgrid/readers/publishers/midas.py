@@ -54,7 +54,13 @@ def read(header: Header, request: Request) -> list[Series]:
                 )
             )
         what = "mean over more than an hour left out"
-        request.notes.add(what, series.station, "speed", (~np.isnan(series.values["speed"][longer])).sum())
+        request.notes.add(
+            what,
+            series.station,
+            "speed",
+            (~np.isnan(series.values["speed"][longer])).sum(),
+            action="values_left_out",
+        )
         series.time = series.time[~longer]
         series.values = {name: column[~longer] for name, column in series.values.items()}
         found.append(series)

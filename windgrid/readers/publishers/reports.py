@@ -53,7 +53,7 @@ def keep_one_averaging(series: Series, codes: pa.Array, request: Request) -> Non
         what = (
             f"mean over {label} left out, unlike most in {series.file} (highest {speed[other].max():.1f} m/s)"
         )
-        request.notes.add(what, series.station, "speed", other.sum(), look=True)
+        request.notes.add(what, series.station, "speed", other.sum(), look=True, action="values_left_out")
         speed[other] = np.nan
 
 
@@ -68,7 +68,9 @@ def add_peaks(series: Series, time: NDArray, gust: NDArray, direction: NDArray, 
     series.time = np.r_[series.time, time[rows] + np.timedelta64(30, "s")]
     for name, values in series.values.items():
         series.values[name] = np.r_[values, added.get(name, np.full(rows.sum(), np.nan))]
-    request.notes.add("peak wind between reports added", series.station, "gust", rows.sum())
+    request.notes.add(
+        "peak wind between reports added", series.station, "gust", rows.sum(), action="values_changed"
+    )
 
 
 def add_remarked_peaks(

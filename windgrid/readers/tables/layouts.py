@@ -102,7 +102,8 @@ def read(source: Source, layout: str | None, request: Request) -> list[Series]:
         raise UnrecognisedError(
             f"{source.label} is in no known format, and has no header with {wanted}. Its first line is "
             f"{source.head[0][:80]!r}. Give it a header, or name its columns with "
-            f"columns={{'time': ..., 'gust': ...}}."
+            f"columns={{'time': ..., 'gust': ...}}.",
+            asks="columns",
         )
     header, skip = _with_unit_row(header)
     when = time_columns(header, request)
@@ -118,7 +119,8 @@ def read(source: Source, layout: str | None, request: Request) -> list[Series]:
             f"{source.label} has no column that is known to hold wind, among "
             f"{', '.join(header.names[:30])}. Name "
             "it with columns={'gust': ...} or columns={'speed': ...}. If each column is a station, give "
-            "variable='gust' or variable='speed'."
+            "variable='gust' or variable='speed'.",
+            asks=("columns", "variable"),
         )
     return list(
         _long(Table(header, [*timing, *columns.values()], request.notes, skip), when, columns, request)
@@ -139,7 +141,8 @@ def _columns(header: Header, when: list[int], request: Request) -> dict[str, int
         if ours in given and not given[ours] and not elsewhere:
             raise ReadError(
                 f"{label} has no column {request.columns[ours]!r}, which columns= gives for {ours}. Its "
-                f"columns are {', '.join(header.names[:30])}."
+                f"columns are {', '.join(header.names[:30])}.",
+                asks="columns",
             )
         if len(found) > 1 and ours == "station":
             found = [i for i in found if header.keys[i] != "id"] or found
@@ -164,7 +167,8 @@ def _factor(table: Table, column: int, name: str, request: Request, fallback: st
     if unit is None:
         raise UnitError(
             f"{table.label} does not state the unit of {heading!r} in its heading. Give units=, such as "
-            "units='m/s', 'kt', 'km/h', 'mph' or '0.1 m/s'."
+            "units='m/s', 'kt', 'km/h', 'mph' or '0.1 m/s'.",
+            asks="units",
         )
     if given and written and not np.isclose(convert(given), convert(written)):
         what = f"{heading!r} in {table.label} read in {given}, as units= says, against its heading"
@@ -185,7 +189,12 @@ def _speeds(raw: NDArray, factor: NDArray | float, station: str, name: str, requ
             rivals = np.unique(near, return_counts=True)[1].max(initial=0)
             if speeds[rows].min() > _SURELY_A_CODE or count > 5 * rivals + 2:
                 request.notes.add(
-                    f"{code:g} taken as a missing-value code and left out", station, name, count, True
+                    f"{code:g} taken as a missing-value code and left out",
+                    station,
+                    name,
+                    count,
+                    True,
+                    action="values_left_out",
                 )
                 speeds[rows] = np.nan
             elif not near.size:
@@ -322,7 +331,9 @@ def _wide(table: Table, when: list[int], stations: list[int], request: Request) 
     name = request.variable or "speed"
     if request.variable is None:
         request.notes.add(
-            f"{table.label} taken to hold mean speeds; if they are gusts, give variable='gust'", look=True
+            f"{table.label} taken to hold mean speeds; if they are gusts, give variable='gust'",
+            look=True,
+            action="assumed",
         )
     raw = {column: table.numbers(column, words={"calm": 0.0}) for column in stations}
     clock = TableTimes(table, when, np.any([~np.isnan(values) for values in raw.values()], axis=0), request)

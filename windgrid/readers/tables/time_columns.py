@@ -103,7 +103,8 @@ class TableTimes:
             raise ReadError(
                 f"{self.table.label}: {heading!r} holds no year or date. Name the columns that make up "
                 "the time, "
-                "largest first, with columns={'time': [...]}."
+                "largest first, with columns={'time': [...]}.",
+                asks="columns",
             )
         self.annual = len(columns) == 1
         self.time = numbered_times(
@@ -130,7 +131,8 @@ class TableTimes:
             raise ReadError(
                 f"{table.where(wrong[0])}: {cells[wrong[0]].as_py()!r} is not a time of day. Mend it, or "
                 "name "
-                "the date alone with columns={'time': ...}."
+                "the date alone with columns={'time': ...}.",
+                asks="columns",
             )
         self.time = self.time + np.where(valid, seconds, np.nan).astype("timedelta64[s]")
         numbered = whole and not hhmm and (seconds == DAY).any() and not (seconds == 0).any()
@@ -138,7 +140,8 @@ class TableTimes:
             self.ending = True
             self.interval = int(np.gcd.reduce(seconds[valid].astype(np.int64), initial=DAY))
             self.request.notes.add(
-                f"hours in {table.label} taken to end their interval, and moved to its start"
+                f"hours in {table.label} taken to end their interval, and moved to its start",
+                action="assumed",
             )
 
     def _stated_zone(self, columns: list[int], needed: NDArray[np.bool_]) -> str:
@@ -155,7 +158,8 @@ class TableTimes:
                 return self._zone_of_rows(self.table.text(zones[0]), unzoned)
         if unzoned.any() and (np.nan_to_num(self.offset) != 0).any():
             raise ReadError(
-                f"{self.table.where(unzoned.argmax())}: this time has no zone, but others do. Give timezone=."
+                f"{self.table.where(unzoned.argmax())}: this time has no zone, but others do. Give timezone=.",
+                asks="timezone",
             )
         return "UTC"
 
@@ -166,7 +170,8 @@ class TableTimes:
         ):
             raise ReadError(
                 f"{self.table.label} has times in {zone!r}, which does not fix their offset from UTC. Give "
-                "timezone=, such as 'Europe/Berlin' or '+01:00'."
+                "timezone=, such as 'Europe/Berlin' or '+01:00'.",
+                asks="timezone",
             )
         return zone
 
@@ -191,7 +196,7 @@ class TableTimes:
                 return  # stamps such as 1 January stand for their year anyway
             self.annual, self.time = True, self.time.astype("datetime64[Y]").astype("datetime64[s]")
             self.request.notes.add(
-                f"{self.table.label} has one row a year, taken as annual maxima", look=True
+                f"{self.table.label} has one row a year, taken as annual maxima", look=True, action="assumed"
             )
 
     def of(self, rows: NDArray[np.intp], station: str) -> tuple[times.Times, Period]:
@@ -203,7 +208,8 @@ class TableTimes:
                 raise ReadError(
                     f"{self.table.label} has many rows for each year, but no month or date. Name the "
                     "columns of "
-                    "the time with columns={'time': [...]}. To keep each year's maximum, name the year alone."
+                    "the time with columns={'time': [...]}. To keep each year's maximum, name the year alone.",
+                    asks="columns",
                 )
             return time, "Y"
         # A date with no time of day is that calendar day, in whatever zone.

@@ -162,7 +162,7 @@ class Table:
             rows = (lines[row] for row in self.lines[blank] - self._first_line if row < len(lines))
             readings = sum(bool(re.match(rb"[^#]*\d", row)) for row in rows)
             what = f"row with no date and no wind left out of {self.label}"
-            self.notes.add(what, count=readings if self._strict else 0)
+            self.notes.add(what, count=readings if self._strict else 0, action="values_left_out")
             self.keep(~blank)
 
     def _position(self, column: str | int) -> int:
@@ -235,10 +235,11 @@ class Table:
             self.notes.add(
                 f"line {row + self._first_line} of {self.label} is no full row: left out",
                 look=self._strict and not remark,
+                action="values_left_out",
             )
             return [""] * width
         if len(cells) < width and not remark:
-            self.notes.add(f"short line in {self.label}: its last cells are taken as empty")
+            self.notes.add(f"short line in {self.label}: its last cells are taken as empty", action="assumed")
         return (cells + [""] * width)[:width]
 
     def keep(self, rows: NDArray[np.bool_]) -> None:
@@ -282,7 +283,7 @@ class Table:
                         f"{self.where(rows[0])}: {text!r} under {name!r} is not a number. Mend it."
                     )
                 what = f"text {text[:30]!r} under {name!r} in {self.label} taken as missing"
-                self.notes.add(what, count=rows.size, look=True)
+                self.notes.add(what, count=rows.size, look=True, action="assumed")
             return np.nan if number is None or number in missing else number
 
         return by_value(cells, convert)

@@ -211,7 +211,9 @@ def _decode(raw: bytes, encoding: str | None, label: str) -> tuple[bytes | None,
             text = raw.decode(encoding or "utf-8")
         except UnicodeError as error:
             if encoding:
-                raise ReadError(f"{label} is not {encoding} text ({error}). Check encoding=.") from error
+                raise ReadError(
+                    f"{label} is not {encoding} text ({error}). Check encoding=.", asks="encoding"
+                ) from error
             # UTF-8 with a stray byte is still UTF-8.
             text, guessed = raw.decode(errors="replace"), True
             if 2 * text.count("\ufffd") > len(text) - len(text.encode("ascii", "ignore")):

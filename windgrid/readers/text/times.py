@@ -92,7 +92,11 @@ def full_years(year: NDArray[np.float64], request: Request, label: str) -> NDArr
     now = datetime.date.today().year
     last = now - (now - present[gaps.argmax()]) % 100
     year = np.where(short, last - (last - year) % 100, year)
-    request.notes.add(f"two-digit years in {label} taken as {year[short].min():.0f} to {last:.0f}", look=True)
+    request.notes.add(
+        f"two-digit years in {label} taken as {year[short].min():.0f} to {last:.0f}",
+        look=True,
+        action="assumed",
+    )
     return year
 
 
@@ -182,7 +186,8 @@ def _dates(
         if differ.size:
             raise ReadError(
                 f"{where(differ[0])} can be read in more than one order of day, month and year, and no other "
-                "row settles it. Give dayfirst=True or dayfirst=False, or date_format=."
+                "row settles it. Give dayfirst=True or dayfirst=False, or date_format=.",
+                asks=("dayfirst", "date_format"),
             )
     year, month, day = (fields[orders[0].index(part)] for part in "ymd")
     return from_parts(full_years(year, request, label), month, day, _seconds_of_day(parts))
@@ -214,7 +219,8 @@ def _formatted(cells: pa.Array, request: Request, label: str) -> Stamps:
             )
         except (ValueError, re.error) as error:
             raise OptionError(
-                f"date_format={layout!r} is no strptime format, 'excel' or 'unix': {error}"
+                f"date_format={layout!r} is no strptime format, 'excel' or 'unix': {error}",
+                asks="date_format",
             ) from error
     year = stamps.year.to_numpy(float)
     year = full_years(year % 100, request, label) if "%y" in layout else year
@@ -258,7 +264,8 @@ def parse(cells: pa.Array, needed: NDArray[np.bool_], request: Request, where: W
                 f"{where(int(row))}: {cells[row].as_py()!r} is not a date from {FIRST_YEAR} to "
                 f"{LAST_YEAR} in "
                 "the layout "
-                "of the others. Mend it, or give date_format= (such as '%d/%m/%Y %H:%M', 'excel' or 'unix')."
+                "of the others. Mend it, or give date_format= (such as '%d/%m/%Y %H:%M', 'excel' or 'unix').",
+                asks="date_format",
             )
     return Stamps(time, offset)
 
@@ -290,6 +297,10 @@ def to_utc(time: Times, zone: str, request: Request, station: str) -> Times:
     ]
     earlier, later = np.minimum(*readings), np.maximum(*readings)
     request.notes.add(
-        f"clock time that comes twice in {zone} placed by row order", station, "", (earlier < later).sum()
+        f"clock time that comes twice in {zone} placed by row order",
+        station,
+        "",
+        (earlier < later).sum(),
+        action="assumed",
     )
     return np.where(summer, earlier, later)

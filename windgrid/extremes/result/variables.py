@@ -1,8 +1,10 @@
-"""The coordinates and attributes that make a fit explain itself."""
+"""The variables of a fit: their names, dimensions and attributes, and their way to and from typed arrays."""
 
 from collections.abc import Mapping, Sequence
+from itertools import combinations_with_replacement
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
@@ -10,7 +12,20 @@ from windgrid.conventions.compass import sector_centres
 from windgrid.conventions.provenance import QUANTITY
 from windgrid.conventions.status import flag_attributes
 from windgrid.conventions.units import SPEED_UNITS
-from windgrid.extremes.methods.logue import CURVE_PERIODS
+from windgrid.engine.blocks import Arrays, Labelled
+from windgrid.extremes.parameters import PARAMETERS, Estimates, Levels
+from windgrid.extremes.settings import Settings
+
+# The periods at which a fit keeps a regional curve.
+CURVE_PERIODS = np.array([1.01, 1.1, 1.5, 2, 3, 5, 10, 20, 30, 50, 100, 200, 500, 1000, 10_000])
+
+BY_PERIOD = (*Levels.__annotations__, "direction_factor")
+
+# What a map takes from a fit beside its levels. They are listed on ``return_level``, so that their loss shows.
+MAP_INPUTS = (
+    *("standard_error", "shared_error", "n_years", "first_year", "last_year"),
+    *("storm_correlation", "storm_correlation_far", "storm_correlation_length"),
+)
 
 _SPEEDS = {
     "return_level": "speed with annual exceedance probability 1/return_period",
@@ -42,6 +57,7 @@ _OTHERS = {
     "curve_variate": ("reduced variate at which the regional curve reads the line of loc and scale", "1"),
     "short_record_factor": ("factor applied for the luck of a short record's years", "1"),
     "undirected_share": ("share of the fitted winds that have no direction, although the vane worked", "1"),
+    "direction_factor": ("direction factor on the all-direction speed", "1"),
     "cook_k": ("Cook's k, the rise of the 50-year level when every sector is made equally strong", "1"),
     "storm_sectors": ("mean number of sectors that a storm covers", "1"),
     "storm_width": ("mean range of directions that a storm covers", "degree"),
@@ -53,6 +69,78 @@ _OTHERS = {
     "storm_correlation_far": ("correlation of the errors of stations far apart", "1"),
     "storm_correlation_length": ("distance over which the correlation of errors decays", "km"),
 }
+
+
+def base_name(name: object) -> str:
+    """A variable's name without its channel: ``loc`` for ``sector_loc``."""
+    return str(name).removeprefix("sector_").removeprefix("mechanism_")
+
+
+def speed_exponent(name: object, power: Any) -> Any:
+    """The power of speed in a variable's unit, for a fit of speed to the ``power``. None if it is not ours."""
+    if (base := base_name(name)).startswith("cov_"):
+        return power * (2 - base.count("shape"))
+    if base in (*_POWERED, "trend", "trend_error"):
+        return power
+    return 1 if base in _SPEEDS else 0 if base in (*_OTHERS, "status") else None
+
+
+def covariance_names(settings: Settings) -> dict[tuple[int, int], str]:
+    """The variables that hold the parameters' covariance, by place, if the intervals rest on one."""
+    free = 2 + settings.fitter.free_shape if settings.pool or settings.trend or settings.smooth_sectors else 0
+    pairs = combinations_with_replacement(range(free), 2)
+    return {(i, j): f"cov_{PARAMETERS[i]}_{PARAMETERS[j]}" for i, j in pairs}
+
+
+def by_channel(name: str, values: NDArray, dims: tuple[str, ...] = (), channel: str = "sector") -> Labelled:
+    """An array (site, channel, ...) as a variable for all winds, and one for the other channels if there are any."""
+    others = {f"{channel}_{name}": ((*dims, channel), np.moveaxis(values[:, 1:], 1, -1))}
+    return {name: (dims, values[:, 0])} | (others if values.shape[1] > 1 else {})
+
+
+def level_variables(levels: Levels, mechanisms: Sequence[str]) -> Labelled:
+    """The variables that depend on the return period."""
+    variables: Labelled = {}
+    for name, values in levels.arrays().items():
+        if name == "governing":
+            variables[name] = (("return_period",), np.array([*mechanisms, ""])[values])
+        else:
+            variables |= by_channel(name, values, ("return_period",), "mechanism" if mechanisms else "sector")
+    return variables
+
+
+def estimate_variables(fit: Estimates, settings: Settings, threshold: NDArray | None) -> Labelled:
+    """The parameters and counts. The weak storms may not have been counted, unless the estimator uses them."""
+    arrays: Arrays = {}
+    for name, values in fit.arrays().items():
+        if name == "covariance":
+            arrays |= {key: values[..., i, j] for (i, j), key in covariance_names(settings).items()}
+        elif name != "n_storms" or settings.fitter.uses_total:
+            arrays[name] = values
+    arrays |= {} if threshold is None else {"threshold": threshold}
+    channel = "mechanism" if settings.mechanism else "sector"
+    parts = (by_channel(name, v, ("curve_period",) * (v.ndim - 2), channel) for name, v in arrays.items())
+    return {name: variable for part in parts for name, variable in part.items()}
+
+
+def estimates_from(stored: Arrays, settings: Settings) -> Estimates:
+    """The inverse of `estimate_variables`, for a block that holds at least ``loc`` and ``scale``."""
+    arrays = {}
+    for name in filter(lambda name: name == base_name(name), stored):
+        others = [stored[key] for key in (f"sector_{name}", f"mechanism_{name}") if key in stored]
+        arrays[name] = np.concatenate([stored[name][:, None], *others], axis=1)
+    zeros, names = np.zeros_like(arrays["loc"]), covariance_names(settings)
+    covariance = None
+    if names and all(name in arrays for name in names.values()):
+        covariance = np.empty((*zeros.shape, *np.add(max(names), 1)))
+        for (i, j), name in names.items():
+            covariance[..., i, j] = covariance[..., j, i] = arrays[name]
+    return Estimates(
+        **{name: arrays.get(name, zeros) for name in ("n_years", "n_events", "status", *PARAMETERS)},
+        n_storms=arrays.get("n_storms", arrays.get("n_events", zeros)),
+        covariance=covariance,
+        curve_variate=arrays.get("curve_variate"),
+    )
 
 
 def powered_units(power: float) -> str:
@@ -71,14 +159,11 @@ def describe(
     """Label the new dimensions and variables of ``result``, and keep what places the sites of ``source``."""
     quantity = {key: wind[key] for key in QUANTITY if key in wind}
     for key, array in result.data_vars.items():
-        name = str(key).removeprefix("sector_").removeprefix("mechanism_")
+        name = base_name(key)
         if name in _SPEEDS:
             array.attrs = {"long_name": _SPEEDS[name], "units": SPEED_UNITS, **quantity}
         elif name in _POWERED:
-            array.attrs = {
-                "long_name": _POWERED[name],
-                "units": powered_units(power),
-            }
+            array.attrs = {"long_name": _POWERED[name], "units": powered_units(power)}
         elif name == "status":
             array.attrs = flag_attributes()
         elif name in _OTHERS:
@@ -90,19 +175,18 @@ def describe(
         "mechanism": list(mechanisms),
         "curve_period": CURVE_PERIODS,
     }
-    coords |= {
-        dim: (dim, *_centres(result.sizes[dim]))
-        for dim in {"sector", "other_sector"} & set(result.dims) - set(result.coords)
-    }
+    for dim in {"sector", "other_sector"} & set(result.dims) - set(result.coords):
+        coords[dim] = sector_centres(result.sizes[dim]).rename(sector=dim).variable
     result = result.assign_coords(
         {dim: c for dim, c in coords.items() if dim in result.dims and dim not in result.coords}
     )
     return _placed(result, source, str(wind.get("variable", "")).split()[:1], quantity)
 
 
-def _centres(sectors: int) -> tuple[NDArray, dict]:
-    centres = sector_centres(sectors)
-    return centres.values, centres.attrs
+def with_companions(fit: xr.Dataset) -> xr.Dataset:
+    """``fit`` with those of `MAP_INPUTS` that it has listed on its levels, as CF's ``ancillary_variables``."""
+    present = " ".join(name for name in MAP_INPUTS if name in fit)
+    return fit.assign(return_level=fit["return_level"].assign_attrs(ancillary_variables=present))
 
 
 def _placed(

@@ -1,0 +1,298 @@
+"""Every option of a fit, declared once: its type, default, range and help.
+
+The signatures of the public calls, their docstrings, the checks, the keys of ``[extremes]`` in a study and
+docs/options.md all come from here. The groups exist because some calls take only some options. Which methods take
+an option is in their rows. This module is imported with windgrid, so it must stay light.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypedDict, get_args, get_origin
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from windgrid.conventions.errors import OptionError, check_choice
+from windgrid.conventions.seasons import Season, season_months
+from windgrid.conventions.signatures import Documented, Kilometres, Speed, Years, mark_of, members
+from windgrid.conventions.units import Duration, duration_label, seconds
+
+if TYPE_CHECKING:
+    from windgrid.extremes.settings import Settings
+
+# What an option that holds an array is recorded as.
+GIVEN = "given"
+
+SEPARATION_RULES = ("lulls", "pressure")
+
+# For editors and mypy. At run time the table of methods decides.
+MethodName = Literal[
+    "gumbel", "gev", "quartile", "logue", "mis", "imis", "ximis", "storm_count", "pot", "storm_rate"
+]
+EstimatorName = Literal[
+    "lmoments",
+    "mle",
+    "moments",
+    "least_squares",
+    "harris",
+    "mean_excess",
+    "quartile",
+    "least_squares_on_counts",
+]
+
+# What an option needs before it has any effect: in words, and as a test.
+Need = tuple[str, Callable[["Settings"], object]]
+
+_SECTORS: Need = ("sectors=", lambda s: s.sectors)
+_POOL: Need = ("pool= or adjust_short=True", lambda s: s.pool or s.adjust_short)
+
+
+@dataclass(frozen=True)
+class Option(Documented):
+    """All about an option but its type. A value of None takes the default."""
+
+    limits: tuple[float, float] | None = None  # of a number, ends included
+    parse: Callable[[Any], Any] | None = None  # in place of the checks that follow from the type
+    needs: Need | None = None
+    implies: Callable[[Any], Mapping[str, Any]] = field(default=lambda value: {})  # other options' defaults
+    in_study: bool = True
+
+
+def _separation(value: Any) -> str:
+    if value in SEPARATION_RULES:
+        return str(value)
+    return duration_label(max(seconds(value, "separation"), 1))
+
+
+def _trend(value: Any) -> str | None:
+    return ("year" if value else None) if isinstance(value, bool) else _recorded(value)
+
+
+def _recorded(value: Any) -> str:
+    return value if isinstance(value, str) else GIVEN
+
+
+class UnitOptions(TypedDict, total=False):
+    units: Annotated[str | None, Option("The unit of a wind variable that states none.")]
+
+
+class RecordOptions(UnitOptions, total=False):
+    season: Annotated[
+        Season | None,
+        Option(
+            'Use only these months, such as "DJF" or [12, 1, 2].',
+            parse=lambda value: tuple(season_months(value)),
+            implies=lambda months: {"year_start": months[0]},
+        ),
+    ]
+
+
+class YearOptions(RecordOptions, total=False):
+    year_start: Annotated[
+        int | None, Option("The month in which a year starts; with a season, its first month.", 1, (1, 12))
+    ]
+    min_coverage: Annotated[
+        float | None,
+        Option("The share of a year that must be observed for its maximum to count.", 0.8, (0, 1)),
+    ]
+
+
+class PeakOptions(TypedDict, total=False):
+    threshold: Annotated[
+        Speed[float | str | Mapping[str, float] | pd.Series] | None,
+        Option("Keep the storms above this speed, which may differ by site. 0 keeps all.", None, (0, 120)),
+    ]
+    storms_per_year: Annotated[
+        float | None,
+        Option(
+            "Keep this many storms for each observed year.",
+            4.0,
+            (0.01, np.inf),
+            needs=("threshold=None", lambda s: s.threshold is None),
+        ),
+    ]
+
+
+class StormOptions(RecordOptions, PeakOptions, total=False):
+    separation: Annotated[
+        Duration | None,
+        Option(
+            'A time, within which a storm has no higher peak; or "lulls" or "pressure", which end each storm.',
+            "48 h",
+            parse=_separation,
+        ),
+    ]
+    lull_speed: Annotated[
+        Speed[float] | None,
+        Option(
+            "Storms end where the 10-hour mean falls below this.",
+            5.0,
+            (0.1, 100),
+            needs=("separation='lulls'", lambda s: s.separation == "lulls"),
+        ),
+    ]
+
+
+class SectorOptions(TypedDict, total=False):
+    sectors: Annotated[
+        int | None, Option("Also take this many sectors, the first centred on north.", None, (2, 72))
+    ]
+
+
+class SiteOptions(TypedDict, total=False):
+    min_years: Annotated[Years[float] | None, Option("The observed years that a site needs.", 5, (0, 1e6))]
+    seed: Annotated[int | None, Option("Of all random draws.", 0, (0, 2**63 - 1))]
+
+
+class RegionOptions(YearOptions, SiteOptions, total=False):
+    regions: Annotated[
+        str | Mapping[str, str] | pd.Series | xr.DataArray | None,
+        Option("Pool within these named regions.", parse=_recorded, needs=_POOL),
+    ]
+    long_record: Annotated[
+        Years[float] | None,
+        Option(
+            "The years that make a record long. A pool with fewer than three uses all.",
+            30,
+            (0, 1e6),
+            needs=_POOL,
+        ),
+    ]
+
+
+class SampleOptions(UnitOptions, PeakOptions, SiteOptions, total=False):
+    confidence: Annotated[float | None, Option("Of the intervals. None skips them.", 0.95, (0.01, 0.999))]
+    estimator: Annotated[
+        EstimatorName | None, Option("By default, the first that the method has.", parse=str)
+    ]
+    power: Annotated[
+        float | None, Option("Fit speed to this power. The default is the method's.", None, (0.1, 5))
+    ]
+    plotting_position: Annotated[
+        Literal["gringorten", "gumbel", "weibull", "jenkinson", "blom", "cunnane", "hazen"] | None,
+        Option(
+            "Where ranked values are plotted, for least squares.",
+            "gringorten",
+            needs=("estimator='least_squares'", lambda s: "plotting_position" in s.fitter.options),
+        ),
+    ]
+    tail: Annotated[Literal["exponential", "pareto"] | None, Option("Of the excesses.", "exponential")]
+    step: Annotated[Speed[float] | None, Option("Between the thresholds that are counted.", 0.5, (0.05, 5))]
+    rate: Annotated[
+        float | Literal["counted", "pooled"] | None,
+        Option("Storms a year. Each sector or mechanism gets its counted share.", "counted", (0.01, 1e5)),
+    ]
+    mechanism: Annotated[
+        str | Sequence[Any] | np.ndarray | pd.Series | xr.DataArray | None,
+        Option("A label for each time or storm. Each kind is fitted alone.", parse=_recorded, in_study=False),
+    ]
+    trend: Annotated[
+        bool | str | Mapping[int, float] | pd.Series | xr.DataArray | None,
+        Option(
+            "Let the location move with time, or with a covariate labelled by year.",
+            parse=_trend,
+            implies=lambda trend: {"estimator": "mle"},
+        ),
+    ]
+    year: Annotated[
+        int | None,
+        Option(
+            "That the levels are for; by default the last.",
+            None,
+            (-1e5, 1e5),
+            needs=("trend=", lambda s: s.trend),
+        ),
+    ]
+    interval: Annotated[
+        Literal["simulation", "bootstrap"] | None,
+        Option(
+            "How intervals are found. The bootstrap resamples whole years.",
+            "simulation",
+            implies=lambda interval: {"resamples": 1000} if interval == "bootstrap" else {},
+        ),
+    ]
+    resamples: Annotated[int | None, Option("Resampled records; 1000 for the bootstrap.", 200, (20, 1e5))]
+
+
+class SeriesOptions(SampleOptions, YearOptions, StormOptions, total=False):
+    variable: Annotated[
+        str | None, Option('"speed", "gust" or a variable\'s name. By default a mean, else a gust.')
+    ]
+
+
+class MethodOptions(SeriesOptions, total=False):
+    method: Annotated[MethodName, Option("The manual's page on methods defines each.", "gumbel", parse=str)]
+
+
+class FitOptions(MethodOptions, SectorOptions, RegionOptions, total=False):
+    pool: Annotated[
+        Literal["slope", "shape", "storm_rate"] | None,
+        Option("Take this from the median of the long records.", parse=str),
+    ]
+    radius: Annotated[
+        Kilometres[float] | None, Option("Pool within this distance.", None, (0.001, 1e5), needs=_POOL)
+    ]
+    adjust_short: Annotated[
+        bool | None, Option("Scale short records by what long ones did in their years.", False)
+    ]
+    shared_storms: Annotated[
+        bool | None,
+        Option("In a network, measure how the stations' errors are correlated, for the map.", True),
+    ]
+    increment: Annotated[
+        Speed[float] | None,
+        Option(
+            "The 50-year gust less the 2-year gust, taken as exact. Computed by default.", None, (0.1, 100)
+        ),
+    ]
+    components: Annotated[
+        bool | None, Option("Resolve every wind onto each sector's centre.", False, needs=_SECTORS)
+    ]
+    smooth_sectors: Annotated[
+        bool | None,
+        Option("Smooth the slope between neighbouring sectors, after Allsop.", False, needs=_SECTORS),
+    ]
+
+
+class MaximaTableOptions(YearOptions, SectorOptions, total=False):
+    """Those of ``annual_maxima()``."""
+
+
+class StormTableOptions(StormOptions, SectorOptions, total=False):
+    """Those of ``storms()``."""
+
+
+# Each option's annotation. A method that is registered later adds its own.
+OPTIONS: dict[str, Any] = dict(FitOptions.__annotations__)
+
+
+def option(name: str) -> Option:
+    """The declaration of an option."""
+    declared = mark_of(OPTIONS[name], Option)
+    assert declared is not None
+    return declared
+
+
+def choices_of(name: str) -> list[Any]:
+    """The words, or True and False, that an option may be."""
+    kinds = list(members(OPTIONS[name]))
+    words = [word for kind in kinds if get_origin(kind) is Literal for word in get_args(kind)]
+    return words + [True, False] * (bool in kinds)
+
+
+def checked_value(name: str, value: Any) -> Any:
+    """One option's value, checked and in the plain form that a fit records."""
+    declared, kinds, choices = option(name), list(members(OPTIONS[name])), choices_of(name)
+    if declared.parse:
+        return declared.parse(value)
+    number = isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool)
+    if declared.limits and (number or not (choices or str in kinds)):
+        (low, high), whole = declared.limits, int in kinds
+        if not number or not low <= value <= high or (whole and value != int(value)):
+            what = f"{'whole ' * whole}number from {low:g} to {high:g}"
+            raise OptionError(f"{name}={value!r} must be a {what}.", asks=name)
+        return int(value) if whole else float(value)
+    if choices:
+        check_choice(name, value, choices)
+    return _recorded(value) if xr.DataArray in kinds else value

@@ -1,0 +1,42 @@
+"""Finish a fit: describe its variables, and record its model."""
+
+from collections.abc import Collection
+
+import xarray as xr
+from numpy.typing import NDArray
+
+from windgrid.conventions.provenance import QUANTITY, stamp
+from windgrid.extremes.collect.collected import Collected
+from windgrid.extremes.collect.supplied import EXTRACTION
+from windgrid.extremes.result import models
+from windgrid.extremes.result.variables import describe, with_companions
+from windgrid.extremes.settings import Request
+
+
+def finish_fit(
+    fit: xr.Dataset,
+    request: Request,
+    collected: Collected,
+    periods: NDArray,
+    unrecorded: Collection[str] = (),
+) -> xr.Dataset:
+    """The Dataset that ``extremes()`` returns. Its attributes repeat the model for people and other programs."""
+    ds, settings = request.ds, request.settings
+    attrs = settings.attributes() | {"variable": collected.attrs["variable"]}
+    if collected.years is not None:
+        attrs["period"] = [int(collected.years.min()), int(collected.years.max())]
+    if collected.mechanisms:
+        attrs["n_mechanisms"] = len(collected.mechanisms)
+    if "time" not in ds.dims:
+        # How the events were taken was settled before they came here.
+        models.warn_if_joined(ds)
+        earlier = models.common_model(models.models_of(ds).values() or [ds.attrs])
+        for name in (name for name in EXTRACTION if name not in request.given):
+            attrs.pop(name, None)
+            attrs |= {name: earlier[name]} if name in earlier else {}
+    attrs = {name: value for name, value in attrs.items() if name not in unrecorded}
+    model = {name: value for name, value in attrs.items() if name != "variable"}
+    model |= {name: collected.attrs[name] for name in QUANTITY if name in collected.attrs}
+    fit = with_companions(describe(fit, ds, collected.attrs, settings.power, periods, collected.mechanisms))
+    fit = models.with_model(fit, model, xr.ones_like(fit["loc"]))
+    return stamp(fit.assign_attrs(attrs), ds.attrs, "fit", f"extremes(method={settings.method!r})")

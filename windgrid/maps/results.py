@@ -1,0 +1,33 @@
+"""The door for calls that take a fit or a surface as it stands, after whatever xarray work was done on it."""
+
+import numpy as np
+import xarray as xr
+
+from windgrid.conventions.errors import warn
+from windgrid.conventions.provenance import check_format
+from windgrid.extremes.result.models import model_names
+from windgrid.extremes.result.reading import open_levels
+from windgrid.maps.surface import change_ratios
+
+
+def is_surface(ds: xr.Dataset) -> bool:
+    """Whether ``ds`` is a map, not a fit on a projected grid of its own."""
+    gridded = {"x", "y"} <= set(ds.dims) and "spatial_ref" in ds.variables and "time" not in ds.dims
+    return gridded and ds.attrs.get("windgrid_kind") != "fit" and not model_names(ds)
+
+
+def open_result(ds: xr.Dataset) -> xr.Dataset:
+    """A fit in memory with its meaning restored; or anything else as it is, with a warning if it has lost its own."""
+    check_format(ds)
+    if "return_level" not in ds:
+        return ds
+    if not is_surface(ds):
+        return open_levels(ds.compute())
+    # One factor on everything leaves a surface true to its labels, but for the factors that it holds.
+    ratios = np.append(change_ratios(ds), [1.0] * ("direction_factor" in ds))
+    if ratios.size and np.ptp(ratios) > 0.01 * abs(ratios).max():
+        warn(
+            "This surface was changed after to_map(), or joined to another, so its labels, standard errors and "
+            "direction factors may not belong to its levels. Change the fit instead, and map it again."
+        )
+    return ds
