@@ -170,7 +170,12 @@ def irish_methods():
     hourly = wg.read_stations([DATA / f"ireland/hourly/hly{station}.parquet" for station in (532, 518, 2375)])
     rows = {
         label: {"method": label}
-        for label in [*compared_methods(), "ximis, by lulls", "ximis, by pressure", "storms a year by pressure"]
+        for label in [
+            *compared_methods(),
+            "ximis, by lulls",
+            "ximis, by pressure",
+            "storms a year by pressure",
+        ]
     }
     for station in ("532", "518", "2375"):
         site = hourly.sel(station=station)

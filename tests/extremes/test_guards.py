@@ -78,9 +78,9 @@ def test_a_fit_that_lost_its_meaning_is_refused(site, fit):
     joined = xr.concat(
         [each[["loc", "scale", "return_level"]] for each in (fit, site.wind.extremes())], "method"
     )
-    for broken in (fit.drop_attrs(deep=False), fit.drop_attrs(deep=False).chunk(), joined):
+    for broken in (fit.drop_attrs(), fit.drop_attrs().chunk(), joined):
         with pytest.raises(wg.WindgridError, match="no longer give"):
-            broken.wind.return_levels(100)
+            broken.wind.return_levels(100).compute()
     with pytest.raises(wg.WindgridError, match="all the sectors"):
         fit.sel(sector=[0, 90, 180, 270]).wind.direction_factors("vega")
     with pytest.raises(wg.WindgridError, match="every mechanism"):
@@ -90,7 +90,9 @@ def test_a_fit_that_lost_its_meaning_is_refused(site, fit):
 def test_a_selected_fit_carries_on(fit):
     expected = fit.wind.return_levels(100)
     xr.testing.assert_equal(fit.sel(return_period=50).wind.return_levels(100), expected)
-    xr.testing.assert_equal(fit[["loc", "scale"]].wind.return_levels(100).return_level, expected.return_level)
+    with pytest.warns(wg.WindgridWarning, match="no model variable|no intervals"):
+        bare = fit[["loc", "scale"]].wind.return_levels(100)
+    xr.testing.assert_equal(bare.return_level, expected.return_level)
 
 
 def test_a_year_of_zeros_is_no_maximum(site):

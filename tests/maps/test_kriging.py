@@ -122,6 +122,7 @@ def test_a_shared_error_does_not_average_out(logue):
     np.testing.assert_allclose(wide.standard_error**2 - plain.standard_error**2, 1, atol=0.1)
 
 
+@pytest.mark.filterwarnings("ignore:These levels have lost n_years")
 def test_short_records_do_not_pull_the_map_down():
     """Weights from each station's own standard error would, because it grows with the estimate."""
     rng, errors = np.random.default_rng(3), []
@@ -133,8 +134,8 @@ def test_short_records_do_not_pull_the_map_down():
         errors.append(
             [station_table(f.wind.to_map(resolution=1e5)).difference.mean() for f in (fit, as_given)]
         )
-    shrink_standard_errors, raw = np.mean(errors, axis=0)
-    assert abs(shrink_standard_errors) < 0.15
+    shrunk, raw = np.mean(errors, axis=0)
+    assert abs(shrunk) < 0.15
     assert raw < -0.4
 
 

@@ -104,8 +104,9 @@ def test_keys_are_the_arguments_of_the_calls(table, only_in_study, only_in_pytho
 
 
 def test_keys_cover_every_option_of_the_fits_and_corrections():
-    options = {option for method in METHODS.values() for option in method.options} - {"mechanism"}
-    assert set(keys_of("extremes")) == options | arguments(WindAccessor.extremes)
+    options = {option for method in METHODS.values() for option in method.options}
+    assert options <= arguments(WindAccessor.extremes)
+    assert set(keys_of("extremes")) == arguments(WindAccessor.extremes) - {"mechanism"}
     functions = [averaging.convert, *(function for function, _ in standardise.METHODS.values())]
     options = {option for function in functions for option in standardise._options(function)}
     assert set(keys_of("standardise")) == options | arguments(WindAccessor.standardise)

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from windgrid.conventions.errors import OptionError
+from windgrid.conventions.errors import invalid
 
 NO_SECTOR = -1
 
@@ -12,9 +12,7 @@ NO_SECTOR = -1
 def sector_centres(sectors: int) -> xr.DataArray:
     """The ``sector`` coordinate: centres in degrees, the first on north."""
     if not isinstance(sectors, int | np.integer) or not 2 <= sectors <= 72:
-        raise OptionError(
-            f"sectors={sectors!r} must be a whole number from 2 to 72, such as 12 or 16.", asks="sectors"
-        )
+        raise invalid("sectors", sectors, "must be a whole number from 2 to 72, such as 12 or 16.")
     centres = np.arange(sectors) * (360 / sectors)
     attrs = {"units": "degree", "long_name": "centre of the sector that the wind blows from"}
     return xr.DataArray(centres, dims="sector", name="sector", attrs=attrs)

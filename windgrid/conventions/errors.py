@@ -81,12 +81,15 @@ def warn(message: str) -> None:
     warnings.warn(message, WindgridWarning, stacklevel=level)
 
 
+def invalid(name: str, value: object, problem: str) -> OptionError:
+    """The error for one argument's value. ``problem`` is the rest of the sentence, and the remedy."""
+    return OptionError(f"{name}={value!r} {problem}", asks=name)
+
+
 def check_choice(name: str, value: object, choices: Collection[object]) -> None:
     """Raise unless ``value`` is one of ``choices``."""
     if value not in list(choices):
-        raise OptionError(
-            f"{name}={value!r} is not known. Choose from: {', '.join(map(str, choices))}.", asks=name
-        )
+        raise invalid(name, value, f"is not known. Choose from: {', '.join(map(str, choices))}.")
 
 
 def check_known(call: str, given: Collection[str], known: Collection[str]) -> None:
@@ -102,7 +105,5 @@ def positive(name: str, value: Any, zero: bool = False) -> float:
     """``value`` if it is a finite number above zero, or zero itself where that is allowed."""
     number = isinstance(value, Real) and not isinstance(value, bool)
     if not (number and math.isfinite(value) and (value > 0 or (zero and value == 0))):
-        raise OptionError(
-            f"{name}={value!r} must be a number {'of 0 or more' if zero else 'above 0'}.", asks=name
-        )
+        raise invalid(name, value, f"must be a number {'of 0 or more' if zero else 'above 0'}.")
     return float(value)

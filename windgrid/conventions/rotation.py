@@ -41,8 +41,11 @@ def with_grid_north(ds: xr.Dataset, u: xr.DataArray) -> xr.Dataset:
     """``ds`` with the turn of its grid as a coordinate, since a cell picked later has no neighbours to show it."""
     # Only a call that uses the wind has reason to complain.
     with warnings.catch_warnings(action="ignore", category=WindgridWarning), suppress(RecordError):
-        if (angle := rotation_of(ds, u)) is not None:
+        if (angle := rotation_of(ds, u)) is not None and _follows_grid(ds, u):
             return ds.assign_coords({GRID_NORTH: angle.assign_attrs(long_name="true bearing of grid north")})
+        if angle is not None and abs(angle).max() > 1:
+            # That it follows the grid is only assumed, so a picked cell gets a warning and no turn.
+            return ds.assign({u.name: u.assign_attrs(on_turned_grid=1)})
     return ds
 
 
@@ -86,10 +89,14 @@ def _grid_north(ds: xr.Dataset, u: xr.DataArray, relative: bool | None) -> xr.Da
         picked = len({*places[0].dims, *places[1].dims}) < 2 and "MAP_PROJ" not in ds.attrs
         if ds.attrs.get("MAP_PROJ", 3) != 3:  # Mercator's axes do run east and north
             warn("The winds follow a WRF grid but SINALPHA and COSALPHA are absent: directions are not true.")
-        elif relative and picked and u.attrs.get("GRIB_gridType") not in _UNTURNED_GRIB:
+        elif (
+            picked
+            and (relative or "on_turned_grid" in u.attrs)
+            and u.attrs.get("GRIB_gridType") not in _UNTURNED_GRIB
+        ):
             warn(
-                f"{u.name!r} follows a grid, but these cells were picked from it and do not show how it is "
-                "turned, so directions may not be true. Open the files with open_grid(), and pick afterwards."
+                f"{u.name!r} may follow a grid, but these cells were picked from it and do not show how it is "
+                "turned, so directions may not be true. Fit the whole grid, and pick afterwards."
             )
         return None
     lon, lat = (place.astype(float) for place in xr.broadcast(*_loaded(*places)))

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
-from windgrid.conventions.errors import OptionError, RecordError, warn
+from windgrid.conventions.errors import RecordError, invalid, warn
 
 Season = str | int | Iterable[int]
 
@@ -29,10 +29,11 @@ def season_months(season: Season) -> list[int]:
     else:
         months = list(season) if isinstance(season, Iterable) else [season]
     if not months or not all(isinstance(month, int | np.integer) and 1 <= month <= 12 for month in months):
-        raise OptionError(
-            f"season={season!r} is not a season. Give the initials of consecutive months, such as 'DJF' or "
+        raise invalid(
+            "season",
+            season,
+            "is not a season. Give the initials of consecutive months, such as 'DJF' or "
             "'ONDJFM', or their numbers, such as [12, 1, 2].",
-            asks="season",
         )
     ordered = sorted({int(month) for month in months})
     # A season starts after its longest break.

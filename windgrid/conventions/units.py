@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from windgrid.conventions.errors import OptionError, UnitError
+from windgrid.conventions.errors import UnitError, invalid
 
 SPEED_UNITS = "m s-1"
 KNOT = 1852 / 3600
@@ -118,9 +118,7 @@ def seconds(duration: Duration, name: str = "duration") -> float:
     except ValueError:
         length = np.nan
     if not length > 0:
-        raise OptionError(
-            f"{name}={duration!r} is not a span of time. Write it like '3s', '10min' or '48h'.", asks=name
-        )
+        raise invalid(name, duration, "is not a span of time. Write it like '3s', '10min' or '48h'.")
     return length
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from windgrid.conventions.errors import OptionError, RecordError, check_choice
+from windgrid.conventions.errors import OptionError, RecordError, check_choice, invalid
 from windgrid.conventions.provenance import stamp
 from windgrid.extremes.result.other_periods import at_periods, sector_count, sector_levels
 from windgrid.extremes.result.reading import open_parameters
@@ -70,7 +70,7 @@ def _k(fit: xr.Dataset, k: Any) -> Any:
             "This fit does not come from records, so Cook's k is unknown. Give it with k=.", asks="k"
         )
     if k is not None and not isinstance(k, xr.DataArray) and not (isinstance(k, Real) and float(k) > 0):
-        raise OptionError(f"k={k!r} must be a number above 0.", asks="k")
+        raise invalid("k", k, "must be a number above 0.")
     return fit["cook_k"] if k is None else k
 
 
@@ -84,7 +84,5 @@ def _storm_width(fit: xr.Dataset, width: Any) -> Any:
             )
         return fit["storm_width"]
     if not isinstance(width, xr.DataArray) and not (isinstance(width, Real) and 0 < float(width) <= 360):
-        raise OptionError(
-            f"storm_width={width!r} must be 'measured', or degrees from 0 to 360.", asks="storm_width"
-        )
+        raise invalid("storm_width", width, "must be 'measured', or degrees from 0 to 360.")
     return width

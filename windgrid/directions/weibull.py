@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from windgrid.conventions.errors import OptionError, check_choice, check_known, warn
+from windgrid.conventions.errors import check_choice, check_known, invalid, warn
 from windgrid.conventions.identify import identify
 from windgrid.conventions.provenance import stamp
 from windgrid.conventions.status import Status
@@ -64,7 +64,7 @@ def weibull(
     check_known("weibull()", options, RecordOptions.__annotations__)
     check_choice("estimator", estimator, ("mle", "least_squares"))
     if not isinstance(cumulative, bool):
-        raise OptionError(f"cumulative={cumulative!r} must be True or False.", asks="cumulative")
+        raise invalid("cumulative", cumulative, "must be True or False.")
     ds, binned = histogram(ds, variable, sectors, cumulative, options)
     if "max" in binned.attrs.get("cell_methods", ""):
         warn(

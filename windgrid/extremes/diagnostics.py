@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from windgrid.conventions.errors import OptionError, RecordError, check_choice, check_known, warn
+from windgrid.conventions.errors import OptionError, RecordError, check_choice, check_known, invalid, warn
 from windgrid.conventions.identify import tidy
 from windgrid.conventions.status import describe
 from windgrid.engine.blocks import Arrays
@@ -56,10 +56,7 @@ def one_site(ds: xr.Dataset, station: str | None) -> xr.Dataset:
     """The record of one site, in memory."""
     if station is not None:
         if "station" not in ds.indexes or str(station) not in ds.indexes["station"]:
-            raise OptionError(
-                f"station={station!r} is not in these records. Choose one of their station ids.",
-                asks="station",
-            )
+            raise invalid("station", station, "is not in these records. Choose one of their station ids.")
         ds = ds.sel(station=str(station))
     ds = ds if holds_peaks(ds) else tidy(ds)
     along = next((dim for dim in ("time", "year", "storm") if dim in ds.dims), None)

@@ -17,7 +17,7 @@ from windgrid.events.events import Maxima, Peaks
 from windgrid.extremes.collect.records import collect
 from windgrid.extremes.options import MaximaTableOptions, StormTableOptions
 from windgrid.extremes.request import make_request
-from windgrid.extremes.result.models import with_model
+from windgrid.extremes.result.models import ones_with, with_model
 from windgrid.extremes.result.variables import by_channel, describe
 from windgrid.extremes.settings import Request
 
@@ -41,7 +41,7 @@ def _with_model(
 ) -> xr.Dataset:
     table = stamped_table(table, request, options.__annotations__, kind)
     model = {name: value for name, value in table.attrs.items() if name in options.__annotations__}
-    return with_model(table, model, xr.ones_like(sites, float))
+    return with_model(table, model, ones_with(sites))
 
 
 def annual_maxima(ds: xr.Dataset, variable: str | None, options: Mapping[str, Any]) -> xr.Dataset:

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from windgrid.conventions.errors import OptionError, RecordError, check_choice, check_known, warn
+from windgrid.conventions.errors import OptionError, RecordError, check_choice, check_known, invalid, warn
 from windgrid.conventions.provenance import QUANTITY
 from windgrid.conventions.signatures import Periods, Years, public
 from windgrid.conventions.units import IMPOSSIBLE_SPEED, speed_factor
@@ -82,10 +82,7 @@ def fit(
         ds = xr.Dataset({"peak": ("storm", sample, attrs), "n_years": _number(years)})
         if n_storms is not None:
             if not count <= _number(n_storms) < np.inf:
-                raise OptionError(
-                    f"n_storms={n_storms!r} must count every storm, and so be at least {count}.",
-                    asks="n_storms",
-                )
+                raise invalid("n_storms", n_storms, f"must count every storm, and so be at least {count}.")
             ds["n_storms"] = _number(n_storms)
         lowest = np.nanmin(speeds)
         # The least of n excesses is about 1/n of their mean; rounding can add half a step.

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from windgrid.conventions.errors import OptionError, check_choice
+from windgrid.conventions.errors import check_choice, invalid
 from windgrid.conventions.seasons import Season, season_months
 from windgrid.conventions.signatures import Documented, Kilometres, Speed, Years, mark_of, members
 from windgrid.conventions.units import Duration, duration_label, seconds
@@ -291,7 +291,7 @@ def checked_value(name: str, value: Any) -> Any:
         (low, high), whole = declared.limits, int in kinds
         if not number or not low <= value <= high or (whole and value != int(value)):
             what = f"{'whole ' * whole}number from {low:g} to {high:g}"
-            raise OptionError(f"{name}={value!r} must be a {what}.", asks=name)
+            raise invalid(name, value, f"must be a {what}.")
         return int(value) if whole else float(value)
     if choices:
         check_choice(name, value, choices)

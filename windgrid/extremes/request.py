@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from windgrid.conventions.errors import OptionError, RecordError, check_choice, check_known
+from windgrid.conventions.errors import OptionError, RecordError, check_choice, check_known, invalid
 from windgrid.conventions.identify import tidy
 from windgrid.conventions.seasons import season_of, select_season
 from windgrid.extremes.collect.mechanisms import aligned_labels
@@ -80,10 +80,11 @@ def _check_together(s: Settings) -> None:
         others = [
             name for name, row in METHODS.items() if any(s.pool in r.pools for r in row.with_variants())
         ]
-        raise OptionError(
-            f"pool={s.pool!r} does not suit this method, which can pool: {', '.join(s.row.pools)}. "
+        raise invalid(
+            "pool",
+            s.pool,
+            f"does not suit this method, which can pool: {', '.join(s.row.pools)}. "
             f"The methods that can pool it are: {', '.join(others) or 'none'}.",
-            asks="pool",
         )
     alone = not (s.pool or s.adjust_short or s.smooth_sectors or s.mechanism or s.interval == "bootstrap")
     conflicts = [

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy.special import fdtrc
 
-from windgrid.conventions.errors import OptionError
+from windgrid.conventions.errors import OptionError, invalid
 from windgrid.conventions.status import Status
 from windgrid.events.events import Events
 from windgrid.extremes.estimate import estimate_each
@@ -25,10 +25,7 @@ def covariate_of(ds: xr.Dataset, given: Any, years: NDArray, year: int) -> NDArr
         return (years - year).astype(float)
     series: Any = ds.get(given) if isinstance(given, str) else given
     if not hasattr(series, "to_series") and not hasattr(series, "items"):
-        raise OptionError(
-            f"trend={given!r} must be True, or a covariate with one value a year, labelled by year.",
-            asks="trend",
-        )
+        raise invalid("trend", given, "must be True, or a covariate with one value a year, labelled by year.")
     if isinstance(series, xr.DataArray):
         if series.dims != ("year",):
             raise OptionError("The covariate must lie along 'year' alone. Reduce it to one value a year.")

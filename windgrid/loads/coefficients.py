@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from windgrid.conventions.compass import sector_centres, sector_index
-from windgrid.conventions.errors import OptionError, RecordError
+from windgrid.conventions.errors import OptionError, RecordError, invalid
 from windgrid.conventions.signatures import Degrees, public
 from windgrid.conventions.status import flag_attributes
 from windgrid.conventions.units import Duration, in_units, seconds
@@ -134,10 +134,7 @@ def fit_coefficients(
 def pseudo_steady(coefficients: Coefficients, gust_factor: float) -> xr.Dataset:
     """Divide coefficients on the mean speed by G², which makes them coefficients on the gust."""
     if not gust_factor >= 1:
-        raise OptionError(
-            f"gust_factor={gust_factor!r} is the gust over the mean, so it must be at least 1.",
-            asks="gust_factor",
-        )
+        raise invalid("gust_factor", gust_factor, "is the gust over the mean, so it must be at least 1.")
     table = as_coefficients(coefficients)
     return table.assign(table[["mode", "dispersion"]] / gust_factor**2)
 

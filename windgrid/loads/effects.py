@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from windgrid.conventions.compass import direction_of
-from windgrid.conventions.errors import OptionError, RecordError, check_choice, check_known
+from windgrid.conventions.errors import OptionError, RecordError, check_choice, check_known, invalid
 from windgrid.conventions.identify import as_dataset, identify, tidy
 from windgrid.conventions.provenance import stamp, with_recovered_attrs
 from windgrid.conventions.signatures import Degrees, Density, Periods, Years, public
@@ -82,17 +82,13 @@ def _signs(table: xr.Dataset, sign: str | None) -> xr.DataArray:
 def _orientations(orientation: ArrayLike) -> xr.DataArray:
     angles = np.asarray(orientation, dtype=float)
     if angles.ndim > 1 or not angles.size or not np.isfinite(angles).all():
-        raise OptionError(
-            f"orientation={orientation!r} must be an angle in degrees, or a list of them.", asks="orientation"
-        )
+        raise invalid("orientation", orientation, "must be an angle in degrees, or a list of them.")
     return xr.DataArray(angles, {"orientation": angles}, ("orientation",) * angles.ndim)
 
 
 def _half_density(density: Any) -> float:
     if not 0 < density < 2:
-        raise OptionError(
-            f"density={density!r} must be the air's density in kg/m³, such as 1.25.", asks="density"
-        )
+        raise invalid("density", density, "must be the air's density in kg/m³, such as 1.25.")
     return density / 2
 
 
@@ -257,8 +253,8 @@ def sector_by_sector(
     xarray.Dataset
         ``load`` and ``sector_load`` in Pa, negative for a suction, and the ``governing_sector``.
     """
-    opened = open_parameters(fit.compute())
-    table, period = complete(coefficients), _sector_period(opened, return_period, sector_period)
+    table, opened = complete(coefficients), open_parameters(fit.compute())
+    period = _sector_period(opened, return_period, sector_period)
     signs = _signs(table, sign)
     loads = _half_density(density) * _sector_loads(
         opened, signs * table, _orientations(orientation), period, directions, seed
@@ -298,8 +294,8 @@ def directionality_factor(
     xarray.Dataset
         ``kd`` by orientation, and its weighted ``kd_mean``, ``kd_std`` and ``kd_cov``.
     """
-    opened = open_parameters(fit.compute())
-    table, period = complete(coefficients), _sector_period(opened, return_period, sector_period)
+    table, opened = complete(coefficients), open_parameters(fit.compute())
+    period = _sector_period(opened, return_period, sector_period)
     if orientations is None:
         count = max(sector_count(opened), min(table.sizes[ANGLE], 72))
         orientations = (np.arange(count) * 360 / count - table[ANGLE].values[0] % (360 / count)).tolist()

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtri
 
-from windgrid.conventions.errors import MapError, OptionError, positive
+from windgrid.conventions.errors import MapError, invalid, positive
 from windgrid.conventions.provenance import stamp
 from windgrid.conventions.units import SPEED_UNITS
 from windgrid.maps.interpolation.input_levels import never_falling
@@ -17,9 +17,7 @@ def upper_bound(surface: xr.Dataset, confidence: float) -> xr.Dataset:
     """Each level plus Φ⁻¹(confidence) standard errors."""
     _check_speeds(surface, "Take upper_bound() of the speeds first, then velocity_pressure().")
     if not 0.5 <= positive("confidence", confidence) < 1:
-        raise OptionError(
-            f"confidence={confidence!r} must be from 0.5 to below 1, such as 0.95.", asks="confidence"
-        )
+        raise invalid("confidence", confidence, "must be from 0.5 to below 1, such as 0.95.")
     if "upper_bound" in surface["return_level"].attrs:
         raise MapError("This surface is already an upper bound. Start from the one that to_map() gave.")
     z, result = float(ndtri(confidence)), surface.copy()
@@ -50,9 +48,7 @@ def velocity_pressure(surface: xr.Dataset, density: Any) -> xr.Dataset:
     """q = ρV²/2 in Pa, with the standard error ρV·se(V)."""
     _check_speeds(surface, "Start from the surface that to_map() gave.")
     if not 0.3 <= positive("density", density) <= 2:
-        raise OptionError(
-            f"density={density!r} is not that of air in kg/m³, which is about 1.25.", asks="density"
-        )
+        raise invalid("density", density, "is not that of air in kg/m³, which is about 1.25.")
     result = surface.copy()
     result.attrs.pop("kriging_nugget_sd", None)  # it is in m/s
     for name, error in ERRORS.items():

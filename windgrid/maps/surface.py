@@ -15,7 +15,7 @@ import pyproj
 import shapely
 import xarray as xr
 
-from windgrid.conventions.errors import MapError, OptionError, check_choice, warn
+from windgrid.conventions.errors import MapError, OptionError, check_choice, invalid, warn
 from windgrid.conventions.provenance import QUANTITY, check_format
 from windgrid.maps.geography.boundary import polygonal
 from windgrid.maps.geography.frame import Frame, cell_transform, project_shape
@@ -171,10 +171,11 @@ def select_period(array: Any, return_period: float | None) -> Any:
     """``array`` at one return period: the one asked for, else the only one, else 50 years."""
     if "return_period" not in array.coords:
         if return_period is not None:
-            raise OptionError(
-                f"return_period={return_period!r} cannot be chosen: these values do not say which period "
+            raise invalid(
+                "return_period",
+                return_period,
+                "cannot be chosen: these values do not say which period "
                 "they are for. Leave it out, or state theirs with .assign_coords(return_period=...).",
-                asks="return_period",
             )
         return array
     periods = np.atleast_1d(array["return_period"])

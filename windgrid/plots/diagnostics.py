@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from windgrid.conventions.errors import OptionError, RecordError
+from windgrid.conventions.errors import OptionError, RecordError, invalid
 from windgrid.extremes.diagnostics import diagnostics
 from windgrid.extremes.pooling.homogeneity import regional
 from windgrid.extremes.result.other_periods import return_levels
@@ -61,9 +61,7 @@ def one_fit(fit: xr.Dataset, station: str | None) -> xr.Dataset:
         raise RecordError("This picture is of a fit. Call extremes() first.")
     if station is not None:
         if str(station) not in fit.indexes.get("station", ()):
-            raise OptionError(
-                f"station={station!r} is not in this fit. Choose one of its station ids.", asks="station"
-            )
+            raise invalid("station", station, "is not in this fit. Choose one of its station ids.")
         fit = fit.sel(station=str(station))
     if fit["loc"].size > 1:
         raise RecordError(

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from windgrid.conventions.errors import OptionError, RecordError, warn
+from windgrid.conventions.errors import OptionError, RecordError, invalid, warn
 from windgrid.conventions.provenance import Action, Log, log_entry, stamp, with_log
 from windgrid.records import series
 from windgrid.records.periods import Ramp, decimal_year, decimal_years, moment, within
@@ -132,10 +132,7 @@ def _check(change: dict[str, Any]) -> None:
     if unknown := set(change) - set(KEYS):
         raise OptionError(f"A change has no key {sorted(unknown)[0]!r}. Its keys are {', '.join(KEYS)}.")
     if change.get("exclude", True) not in (True, np.True_):
-        raise OptionError(
-            f"exclude={change['exclude']!r} must be True or False. Give a period as start, end.",
-            asks="exclude",
-        )
+        raise invalid("exclude", change["exclude"], "must be True or False. Give a period as start, end.")
     if ("factor" in change) == ("exclude" in change or "directions" in change):
         raise OptionError(
             f"A change needs either factor=, or exclude=True or directions=. Got {change}.",
@@ -146,10 +143,11 @@ def _check(change: dict[str, Any]) -> None:
     if "directions" in change:
         arc = np.asarray(change["directions"])
         if arc.shape != (2,) or arc.dtype.kind not in "iuf" or not ((arc >= 0) & (arc <= 360)).all():
-            raise OptionError(
-                f"directions={change['directions']!r} must be two bearings from 0 to 360, "
+            raise invalid(
+                "directions",
+                change["directions"],
+                "must be two bearings from 0 to 360, "
                 "clockwise from the first to the second, such as (340, 130).",
-                asks="directions",
             )
 
 
@@ -160,7 +158,7 @@ def _taper(ds: xr.Dataset, start: str | None, end: str | None, taper: str) -> xr
         return (1 - Ramp(close, limit).progress(years)) * (years >= close)
     if start and limit <= (opening := decimal_year(start)):
         return Ramp(limit, opening).progress(years) * (years < opening)
-    raise OptionError(f"taper={taper!r} must lie before the change's start or after its end.", asks="taper")
+    raise invalid("taper", taper, "must lie before the change's start or after its end.")
 
 
 def _blowing_from(ds: xr.Dataset, first: float, last: float) -> xr.DataArray:

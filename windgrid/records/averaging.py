@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from windgrid.conventions import units
-from windgrid.conventions.errors import OptionError, RecordError, UnitError, check_choice, positive
+from windgrid.conventions.errors import OptionError, RecordError, UnitError, check_choice, invalid, positive
 from windgrid.conventions.provenance import Log, log_entry
 from windgrid.records import series
 from windgrid.records.corrections import mask_uncorrected, refuse_repeat, remember
@@ -40,9 +40,8 @@ def targets(averaging_time: Any) -> dict[str, float]:
         given = {"speed" if units.seconds(given, "averaging_time") >= SHORTEST_MEAN else "gust": given}
     wanted = {name: units.seconds(value, "averaging_time") for name, value in given.items()}
     if not wanted or any(n != ("speed" if t >= SHORTEST_MEAN else "gust") for n, t in wanted.items()):
-        raise OptionError(
-            f"averaging_time={averaging_time!r} must give 'speed' a minute or more, and 'gust' less.",
-            asks="averaging_time",
+        raise invalid(
+            "averaging_time", averaging_time, "must give 'speed' a minute or more, and 'gust' less."
         )
     return wanted
 

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from windgrid.conventions.errors import OptionError, positive, warn
+from windgrid.conventions.errors import OptionError, invalid, positive, warn
 from windgrid.records import series
 from windgrid.records.changepoints import FEWEST_YEARS, Step, find_steps, misfit
 from windgrid.records.monthly import Monthly, annual_means, monthly_series
@@ -66,13 +66,11 @@ def breaks(
 ) -> pd.DataFrame:
     """One row for each break, found or ``known``."""
     if not 0.001 <= positive("false_alarm", false_alarm) <= 0.5:
-        raise OptionError(
-            f"false_alarm={false_alarm} is a chance for each station, from 0.001 to 0.5.", asks="false_alarm"
-        )
+        raise invalid("false_alarm", false_alarm, "is a chance for each station, from 0.001 to 0.5.")
     if min_change != 0 and positive("min_change", min_change) >= 1:
-        raise OptionError(f"min_change={min_change} is a fraction, such as 0.03 for 3%.", asks="min_change")
+        raise invalid("min_change", min_change, "is a fraction, such as 0.03 for 3%.")
     if positive("window", window) < 2:
-        raise OptionError(f"window={window} must be at least 2 years.", asks="window")
+        raise invalid("window", window, "must be at least 2 years.")
     anchor = np.inf if reference is None else decimal_year(moment(reference, "reference"))
     net = as_network(ds, "breaks()")
     months = monthly_series(net)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from windgrid.conventions.errors import OptionError, RecordError, positive
+from windgrid.conventions.errors import OptionError, RecordError, invalid, positive
 from windgrid.conventions.provenance import Log, log_entry
 from windgrid.records import series
 from windgrid.records.corrections import mask_uncorrected, relabel, remember
@@ -124,9 +124,7 @@ def log_law(
     """Another height over the same terrain: means go as ln(z/z0), and gusts as ln(z/z0) + g."""
     site = _upwind(ds, roughness, sectors, anemometer_height, peak_factor)
     if positive("height", height) < CLEARANCE * site.length.max():
-        raise OptionError(
-            f"height={height} lies among the obstacles of the roughest site. Choose a higher.", asks="height"
-        )
+        raise invalid("height", height, "lies among the obstacles of the roughest site. Choose a higher.")
     here, there = np.log(site.mast / site.length), np.log(height / site.length)
     _scale(ds, there / here, here, there, peak_factor)
     return _finish(ds, "log_law", site, height, None)

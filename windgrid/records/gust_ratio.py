@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from windgrid.conventions.errors import OptionError, RecordError, UnitError, positive
+from windgrid.conventions.errors import OptionError, RecordError, UnitError, invalid, positive
 from windgrid.conventions.provenance import Log, log_entry
 from windgrid.conventions.units import averaging_time
 from windgrid.records import series
@@ -73,9 +73,7 @@ def correct(
             "sensitivity= and standard_ratio= must both be above 1.", asks=("sensitivity", "standard_ratio")
         )
     if positive("min_coverage", min_coverage) > 1:
-        raise OptionError(
-            f"min_coverage={min_coverage} is a share of the year, from 0 to 1.", asks="min_coverage"
-        )
+        raise invalid("min_coverage", min_coverage, "is a share of the year, from 0 to 1.")
     positive("min_years", min_years)
     to_height, entries = _height_factors(ds, height_factors, height, anemometer_height)
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from windgrid.conventions.errors import OptionError
+from windgrid.conventions.errors import OptionError, invalid
 from windgrid.records.series import axis_of
 
 
@@ -31,9 +31,7 @@ def moment(value: Any, name: str) -> str:
             raise ValueError
         np.datetime64(text)
     except ValueError:
-        raise OptionError(
-            f"{name}={value!r} is not a year or a date such as '1966-05-01'.", asks=name
-        ) from None
+        raise invalid(name, value, "is not a year or a date such as '1966-05-01'.") from None
     return text
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from windgrid.conventions.errors import OptionError
+from windgrid.conventions.errors import invalid
 
 LONGEST_PERIOD = 1e8
 
@@ -13,10 +13,11 @@ def check_periods(return_period: ArrayLike) -> NDArray:
     periods = np.atleast_1d(np.asarray(return_period))
     numbers = periods.ndim == 1 and periods.size and periods.dtype.kind in "iuf"
     if not numbers or not ((periods > 1) & (periods <= LONGEST_PERIOD)).all():
-        raise OptionError(
-            f"return_period={return_period!r} must be a number of years above 1 and at most "
+        raise invalid(
+            "return_period",
+            return_period,
+            f"must be a number of years above 1 and at most "
             f"{LONGEST_PERIOD:g}, or a list of them: a T-year level has annual exceedance probability 1/T.",
-            asks="return_period",
         )
     return periods[np.sort(np.unique(periods, return_index=True)[1])]
 

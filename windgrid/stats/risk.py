@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from windgrid.conventions.errors import OptionError, check_choice
+from windgrid.conventions.errors import OptionError, check_choice, invalid
 from windgrid.conventions.signatures import Years, public
 from windgrid.stats.distributions import check_periods, rayleigh_maximum, reduced_variate
 
@@ -39,7 +39,7 @@ def probability_factor(
     """
     check_choice("method", method, ("en1991", "allsop"))
     if rate is not None and not rate > 0:
-        raise OptionError(f"rate={rate!r} must be a number of storms a year, above 0.", asks="rate")
+        raise invalid("rate", rate, "must be a number of storms a year, above 0.")
     log_rate = 5.0 if rate is None else np.log(rate)
 
     def squared(period: ArrayLike) -> NDArray:
@@ -67,5 +67,5 @@ def lifetime_risk(return_period: Years[ArrayLike], lifetime: Years[ArrayLike]) -
     """
     check_periods(np.ravel(return_period))
     if not np.all(np.asarray(lifetime) >= 0):
-        raise OptionError(f"lifetime={lifetime!r} must be a number of years, 0 or more.", asks="lifetime")
+        raise invalid("lifetime", lifetime, "must be a number of years, 0 or more.")
     return -np.expm1(np.multiply(lifetime, np.log1p(-1 / np.asarray(return_period, dtype=float))))

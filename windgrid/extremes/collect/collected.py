@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 from numpy.typing import NDArray
 
-from windgrid.conventions.errors import OptionError
+from windgrid.conventions.errors import invalid
 from windgrid.conventions.signatures import Unit, mark_of
 from windgrid.conventions.units import in_units
 from windgrid.engine.blocks import Blocks
@@ -35,7 +35,8 @@ def site_values(request: Request, name: str) -> xr.DataArray:
     if hasattr(given, "items"):
         pairs = dict(given.items())
         return xr.DataArray(list(pairs.values()), dims="station", coords={"station": list(pairs)})
-    raise OptionError(
-        f"{name}={given!r} must be the name of a variable, a DataArray over the sites, or a mapping from station ids.",
-        asks=name,
+    raise invalid(
+        name,
+        given,
+        "must be the name of a variable, a DataArray over the sites, or a mapping from station ids.",
     )

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from windgrid.conventions.errors import OptionError
+from windgrid.conventions.errors import OptionError, invalid
 
 MOST_MECHANISMS = 12
 
@@ -15,9 +15,7 @@ def aligned_labels(ds: xr.Dataset, given: Any, dim: str) -> xr.DataArray:
     """The labels as an array that has the coordinates of ``ds``."""
     if isinstance(given, str):
         if given not in ds.variables:
-            raise OptionError(
-                f"mechanism={given!r} is not among the variables {list(ds.variables)}.", asks="mechanism"
-            )
+            raise invalid("mechanism", given, f"is not among the variables {list(ds.variables)}.")
         given = ds[given]
     labels = (
         given

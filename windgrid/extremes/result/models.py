@@ -42,6 +42,11 @@ def plain(attrs: Mapping[Any, Any]) -> Model:
     return {str(key): np.asarray(value).tolist() for key, value in attrs.items() if key != "long_name"}
 
 
+def ones_with(count: xr.DataArray) -> xr.DataArray:
+    """1 at each site of ``count``, which is never NaN. If lazy, it is computed with it, in the same piece."""
+    return (count >= 0).astype(float)
+
+
 def with_model(ds: xr.Dataset, model: Mapping[str, Any], sites: xr.DataArray) -> xr.Dataset:
     """``ds`` with a variable for ``model`` that holds ``sites``, as well as any that it held already."""
     model = plain(model)

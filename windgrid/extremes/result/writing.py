@@ -38,5 +38,5 @@ def finish_fit(
     model = {name: value for name, value in attrs.items() if name != "variable"}
     model |= {name: collected.attrs[name] for name in QUANTITY if name in collected.attrs}
     fit = with_companions(describe(fit, ds, collected.attrs, settings.power, periods, collected.mechanisms))
-    fit = models.with_model(fit, model, xr.ones_like(fit["loc"]))
+    fit = models.with_model(fit, model, models.ones_with(fit["status"]))
     return stamp(fit.assign_attrs(attrs), ds.attrs, "fit", f"extremes(method={settings.method!r})")

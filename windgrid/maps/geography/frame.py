@@ -11,7 +11,7 @@ from rasterio.features import rasterize
 from rasterio.transform import Affine
 from shapely.affinity import translate
 
-from windgrid.conventions.errors import LimitError, MapError, OptionError, positive
+from windgrid.conventions.errors import LimitError, MapError, OptionError, invalid, positive
 from windgrid.conventions.sphere import cartesian
 from windgrid.conventions.units import in_units, stated_units
 from windgrid.maps.geography.boundary import LON_LAT, Boundary, densified, polygonal
@@ -106,11 +106,9 @@ def choose_crs(given: Any, lon: NDArray, lat: NDArray) -> pyproj.CRS:
         try:
             crs = pyproj.CRS.from_user_input(given).to_2d()
         except pyproj.exceptions.CRSError as error:
-            raise OptionError(
-                f"crs={given!r} is not known. Write it like 'EPSG:2157'.", asks="crs"
-            ) from error
+            raise invalid("crs", given, "is not known. Write it like 'EPSG:2157'.") from error
         if not (crs.is_projected or crs.is_geographic):
-            raise OptionError(f"crs={given!r} is no map projection. Write it like 'EPSG:2157'.", asks="crs")
+            raise invalid("crs", given, "is no map projection. Write it like 'EPSG:2157'.")
         return crs
     points = cartesian(lon, lat)
     east, north = (round(float(v)) for v in lon_lat((points.min(axis=0) + points.max(axis=0)) / 2))

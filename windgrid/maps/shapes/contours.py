@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from rasterio import features
 from rasterio.transform import Affine
 
-from windgrid.conventions.errors import LimitError, MapError, OptionError, positive
+from windgrid.conventions.errors import LimitError, MapError, OptionError, invalid, positive
 from windgrid.conventions.units import SPEED_UNITS, in_units
 from windgrid.maps.geography.boundary import polygonal
 from windgrid.maps.geography.frame import cell_transform, round_step
@@ -78,9 +78,7 @@ def contour_levels(
             raise OptionError("Give interval= or levels=, not both.", asks=("interval", "levels"))
         given = np.asarray(levels)
         if given.ndim != 1 or not given.size or given.dtype.kind not in "iuf" or not np.isfinite(given).all():
-            raise OptionError(
-                f"levels={levels!r} must be a list of numbers, such as [24, 26, 28].", asks="levels"
-            )
+            raise invalid("levels", levels, "must be a list of numbers, such as [24, 26, 28].")
         return np.unique(given.astype(float))
     low, high = _value_range(layer)
     rough = max(high - low, abs(high) / 1000) / 8 or 1

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from windgrid.conventions.errors import MapError, OptionError, positive, warn
+from windgrid.conventions.errors import MapError, OptionError, invalid, positive, warn
 from windgrid.maps.geography.boundary import polygonal, read_polygons
 from windgrid.maps.geography.frame import cell_transform, project_shape
 from windgrid.maps.interpolation.network import some
@@ -29,9 +29,7 @@ def districts(
 ) -> gpd.GeoDataFrame:
     """The user's table with ``value``, ``design_value`` and ``coverage`` added."""
     if statistic not in ("max", "mean") and not (isinstance(statistic, float) and 0 <= statistic <= 1):
-        raise OptionError(
-            f"statistic={statistic!r} must be 'max', 'mean', or a quantile such as 0.9.", asks="statistic"
-        )
+        raise invalid("statistic", statistic, "must be 'max', 'mean', or a quantile such as 0.9.")
     step = None if step is None else positive("step", step)
     table, crs = read_polygons(polygons, "polygons"), surface_crs(layer)
     added = ["value", "design_value", "coverage", *layer_labels(layer)]

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from windgrid.conventions.axes import MOVING, moving_places, name_axes
-from windgrid.conventions.errors import OptionError, ReadError, RecordError, warn
+from windgrid.conventions.errors import ReadError, RecordError, invalid, warn
 from windgrid.conventions.names import quantity_of, role
 from windgrid.conventions.provenance import CARRIED, read_log, stamp, with_log
 from windgrid.conventions.rotation import with_grid_north, with_lon_lat
@@ -230,9 +230,7 @@ def _lengths(holders: dict[str, list[Piece]], cells: dict, chunks: Mapping[str, 
         dim in (*lengths, "time") and isinstance(size, int) and (size > 0 or size == -1)
         for dim, size in chunks.items()
     ):
-        raise OptionError(
-            f"chunks={chunks!r} must give whole lengths, or -1, for some of {list(lengths)}.", asks="chunks"
-        )
+        raise invalid("chunks", chunks, f"must give whole lengths, or -1, for some of {list(lengths)}.")
     return lengths | {dim: size if size > 0 else 2**62 for dim, size in chunks.items()}
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from windgrid.conventions.errors import OptionError
+from windgrid.conventions.errors import OptionError, invalid
 from windgrid.conventions.sphere import find_lon_lat
 
 CHUNK_BYTES = 128 * 2**20
@@ -23,7 +23,7 @@ def region_cells(ds: xr.Dataset, region: Any) -> tuple[dict[Hashable, np.ndarray
     except (TypeError, ValueError):
         west = south = east = north = math.nan
     if not (-90 <= south <= north <= 90 and abs(west) <= 360 and abs(east) <= 360):
-        raise OptionError(f"region={region!r} must be (west, south, east, north) in degrees.", asks="region")
+        raise invalid("region", region, "must be (west, south, east, north) in degrees.")
     width = 360 if east - west >= 360 else (east - west) % 360
     west -= 360 * (west + width > 360)
     lon, lat = (place.variable.astype(float) for place in find_lon_lat(ds))
@@ -54,7 +54,7 @@ def period_ends(period: Any) -> slice:
     ends = (period.start, period.stop) if isinstance(period, slice) else period
     ends = ends if isinstance(ends, tuple | list) else (ends, ends)
     if len(ends) != 2:
-        raise OptionError(f"period={period!r} must be (first, last), such as (1991, 2020).", asks="period")
+        raise invalid("period", period, "must be (first, last), such as (1991, 2020).")
     return slice(*(None if end is None else str(end) for end in ends))
 
 

@@ -9,7 +9,7 @@ from typing import Literal
 import pandas as pd
 import xarray as xr
 
-from windgrid.conventions.errors import OptionError, ReadError, check_choice
+from windgrid.conventions.errors import OptionError, ReadError, check_choice, invalid
 from windgrid.conventions.provenance import stamp, with_log
 from windgrid.conventions.units import Duration, duration_label, pressure_factor, seconds, speed_factor
 from windgrid.readers.formats import FORMATS
@@ -182,16 +182,13 @@ def _check_options(request: Request, format: str | None, encoding: str | None) -
         if value is not None:
             check_choice(name, value, choices)
     if request.timezone is not None and not is_zone(request.timezone):
-        raise OptionError(
-            f"timezone={request.timezone!r} is not known. Write it like 'Europe/Dublin' or '+01:00'.",
-            asks="timezone",
+        raise invalid(
+            "timezone", request.timezone, "is not known. Write it like 'Europe/Dublin' or '+01:00'."
         )
     try:
         codecs.lookup(encoding or "utf-8")
     except LookupError:
-        raise OptionError(
-            f"encoding={encoding!r} is not known. Write it like 'cp1250' or 'shift_jis'.", asks="encoding"
-        ) from None
+        raise invalid("encoding", encoding, "is not known. Write it like 'cp1250' or 'shift_jis'.") from None
 
 
 def _read_files(
@@ -292,8 +289,9 @@ def _state_averaging(network: list[Series], given: Duration | Mapping[str, Durat
                 series.averaging[name] = length
         found = {series.averaging.setdefault(name, length) for series in network if series.has(name)}
         if found and length not in found:
-            raise OptionError(
-                f"averaging_time={duration!r} is at odds with the files, whose {name} is averaged over "
+            raise invalid(
+                "averaging_time",
+                duration,
+                f"is at odds with the files, whose {name} is averaged over "
                 f"{duration_label(min(found))}. Leave it out, and convert with standardise().",
-                asks="averaging_time",
             )

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import ArrayLike, NDArray
 
-from windgrid.conventions.errors import OptionError, ReadError
+from windgrid.conventions.errors import ReadError, invalid
 from windgrid.readers.series import DAY, HOUR, MINUTE, Request
 
 Times = NDArray[np.datetime64]
@@ -218,9 +218,8 @@ def _formatted(cells: pa.Array, request: Request, label: str) -> Stamps:
                 pd.to_datetime(cells.to_pandas(), format=layout, errors="coerce", utc=True)
             )
         except (ValueError, re.error) as error:
-            raise OptionError(
-                f"date_format={layout!r} is no strptime format, 'excel' or 'unix': {error}",
-                asks="date_format",
+            raise invalid(
+                "date_format", layout, f"is no strptime format, 'excel' or 'unix': {error}"
             ) from error
     year = stamps.year.to_numpy(float)
     year = full_years(year % 100, request, label) if "%y" in layout else year
