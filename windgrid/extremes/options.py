@@ -142,7 +142,7 @@ class SectorOptions(TypedDict, total=False):
 
 class SiteOptions(TypedDict, total=False):
     min_years: Annotated[Years[float] | None, Option("The observed years that a site needs.", 5, (0, 1e6))]
-    seed: Annotated[int | None, Option("Of all random draws.", 0, (0, 2**63 - 1))]
+    seed: Annotated[int | None, Option("The seed of all random draws.", 0, (0, 2**63 - 1))]
 
 
 class RegionOptions(YearOptions, SiteOptions, total=False):
@@ -162,9 +162,12 @@ class RegionOptions(YearOptions, SiteOptions, total=False):
 
 
 class SampleOptions(UnitOptions, PeakOptions, SiteOptions, total=False):
-    confidence: Annotated[float | None, Option("Of the intervals. None skips them.", 0.95, (0.01, 0.999))]
+    confidence: Annotated[
+        float | None, Option("The confidence level of the intervals. None skips them.", 0.95, (0.01, 0.999))
+    ]
     estimator: Annotated[
-        EstimatorName | None, Option("By default, the first that the method has.", parse=str)
+        EstimatorName | None,
+        Option("How the parameters are estimated. By default, the method's first.", parse=str),
     ]
     power: Annotated[
         float | None, Option("Fit speed to this power. The default is the method's.", None, (0.1, 5))
@@ -177,11 +180,19 @@ class SampleOptions(UnitOptions, PeakOptions, SiteOptions, total=False):
             needs=("estimator='least_squares'", lambda s: "plotting_position" in s.fitter.options),
         ),
     ]
-    tail: Annotated[Literal["exponential", "pareto"] | None, Option("Of the excesses.", "exponential")]
-    step: Annotated[Speed[float] | None, Option("Between the thresholds that are counted.", 0.5, (0.05, 5))]
+    tail: Annotated[
+        Literal["exponential", "pareto"] | None, Option("The distribution of the excesses.", "exponential")
+    ]
+    step: Annotated[
+        Speed[float] | None, Option("The step between the thresholds that are counted.", 0.5, (0.05, 5))
+    ]
     rate: Annotated[
         float | Literal["counted", "pooled"] | None,
-        Option("Storms a year. Each sector or mechanism gets its counted share.", "counted", (0.01, 1e5)),
+        Option(
+            "The number of storms a year. Each sector or mechanism gets its counted share.",
+            "counted",
+            (0.01, 1e5),
+        ),
     ]
     mechanism: Annotated[
         str | Sequence[Any] | np.ndarray | pd.Series | xr.DataArray | None,
@@ -198,7 +209,7 @@ class SampleOptions(UnitOptions, PeakOptions, SiteOptions, total=False):
     year: Annotated[
         int | None,
         Option(
-            "That the levels are for; by default the last.",
+            "The year that the levels are for; by default the last.",
             None,
             (-1e5, 1e5),
             needs=("trend=", lambda s: s.trend),
@@ -212,7 +223,9 @@ class SampleOptions(UnitOptions, PeakOptions, SiteOptions, total=False):
             implies=lambda interval: {"resamples": 1000} if interval == "bootstrap" else {},
         ),
     ]
-    resamples: Annotated[int | None, Option("Resampled records; 1000 for the bootstrap.", 200, (20, 1e5))]
+    resamples: Annotated[
+        int | None, Option("The number of resampled records; 1000 for the bootstrap.", 200, (20, 1e5))
+    ]
 
 
 class SeriesOptions(SampleOptions, YearOptions, StormOptions, total=False):
@@ -222,13 +235,18 @@ class SeriesOptions(SampleOptions, YearOptions, StormOptions, total=False):
 
 
 class MethodOptions(SeriesOptions, total=False):
-    method: Annotated[MethodName, Option("The manual's page on methods defines each.", "gumbel", parse=str)]
+    method: Annotated[
+        MethodName,
+        Option(
+            "The method. Logue's has no sectors, and gives the hourly mean or the gust.", "gumbel", parse=str
+        ),
+    ]
 
 
 class FitOptions(MethodOptions, SectorOptions, RegionOptions, total=False):
     pool: Annotated[
         Literal["slope", "shape", "storm_rate"] | None,
-        Option("Take this from the median of the long records.", parse=str),
+        Option("The quantity that each site takes from the median of the long records.", parse=str),
     ]
     radius: Annotated[
         Kilometres[float] | None, Option("Pool within this distance.", None, (0.001, 1e5), needs=_POOL)

@@ -70,7 +70,7 @@ def _by_model(opened: OpenedFit, function: Callable[[xr.Dataset, Settings], Resu
     fit = opened.ds
     if len(opened.settings) == 1:
         return function(fit, *opened.settings.values())
-    own = {name: fit[name].notnull() for name in opened.settings}
+    own = {name: fit[name].notnull().reset_coords(drop=True) for name in opened.settings}
     parts = [
         function(fit.where(own[name]), settings).where(own[name])
         for name, settings in opened.settings.items()

@@ -53,6 +53,9 @@ def open_parameters(fit: xr.Dataset) -> OpenedFit:
             "This has no fitted 'loc' and 'scale'. Call it on the result of extremes() or fit()."
         )
     has_model = models.models_of(fit) or fit.attrs.get("windgrid_format_version", FORMAT_VERSION) < 2
+    units = "" if models.models_of(fit) else fit["loc"].attrs.get("units", "")
+    if units.startswith("m") and " s-" in units and units != powered_units(fit.attrs.get("power", 1)):
+        raise RecordError(f"{_NO_LONGER} Call this on the fit as extremes() gave it.")
     opened = _restored(_in_metres_per_second(_with_a_model(fit)), strict=True)
     if not has_model:
         taken = (
@@ -152,9 +155,6 @@ def _verified_factor(
     problem = f"This fit has lost {' and '.join(lost)}. Keep all its variables." if lost else ""
     if channel and fit.sizes.get(channel) != model.get("n_mechanisms"):
         problem = "The combined level needs every mechanism. Select among them afterwards."
-    units = fit["loc"].attrs.get("units", "") if "loc" in fit and len(models.model_names(fit)) == 1 else ""
-    if units.startswith("m") and " s-" in units and units != powered_units(settings.power):
-        problem = _NO_LONGER
     if problem and strict:
         raise RecordError(problem)
     periods = fit.coords.get("return_period")
