@@ -41,7 +41,7 @@ def texts_in(node):
 
 
 def branches_on_a_method(tree):
-    """Comparisons with a method's name. A ``kind`` of plot, a ``pool`` and averaging ``factors`` share some of the words."""
+    """Comparisons with a method's name. A ``kind``, a ``pool`` and ``factors`` share some of the words."""
     tests = [node for node in ast.walk(tree) if isinstance(node, ast.Compare | ast.MatchValue)]
     named = [ast.unparse(node) for node in tests if set(texts_in(node)) & set(METHODS)]
     return [test for test in named if not re.match(r"kind |s\.pool |factors ", test)]

@@ -78,7 +78,8 @@ def test_a_fit_that_lost_its_meaning_is_refused(site, fit):
     joined = xr.concat(
         [each[["loc", "scale", "return_level"]] for each in (fit, site.wind.extremes())], "method"
     )
-    for broken in (fit.drop_attrs(), fit.drop_attrs().chunk(), joined):
+    bare = fit[["loc", "scale", "return_level"]].drop_attrs(deep=False)
+    for broken in (bare, bare.chunk(), joined):
         with pytest.raises(wg.WindgridError, match="no longer give"):
             broken.wind.return_levels(100).compute()
     with pytest.raises(wg.WindgridError, match="all the sectors"):

@@ -72,12 +72,13 @@ def test_a_picked_level_is_still_called_seasonal_and_simulated(told, tmp_path):
     assert "scope: Dec, Jan, Feb only" in (tmp_path / "a.csv.txt").read_text()
 
 
-def test_maxima_of_two_seasons_give_a_fit_that_claims_neither(daily):
+def test_maxima_of_two_seasons_do_not_pass_for_the_first(daily):
     ds = xr.load_dataset(daily)
     joined = xr.concat([ds.wind.annual_maxima(season=s) for s in ("DJF", "JJA")], "part", join="outer")
-    with pytest.warns(wg.WindgridWarning, match="differ in .*season"):
-        assert "season" not in joined.wind.extremes().attrs
-    assert joined.isel(part=1).wind.extremes().attrs["season"] == [6, 7, 8]
+    for mislabelled in (joined, joined.isel(part=1), joined.chunk()):
+        with pytest.warns(wg.WindgridWarning, match="not all of the season"):
+            mislabelled.wind.extremes().compute()
+    assert joined.isel(part=0).wind.extremes().attrs["season"] == [12, 1, 2]
 
 
 def test_a_table_of_storms_keeps_its_observed_time(daily):

@@ -62,6 +62,7 @@ def harmless_steps(rng, folder, other):
         on_both(lambda ds: ds.transpose("station", ...)),
         lambda fit, truth: (fit.sel(return_period=50) if "return_period" in fit.dims else fit, truth),
         lambda fit, truth: (fit.drop_attrs(deep=False), truth),
+        lambda fit, truth: (fit.drop_attrs(), truth),
         lambda fit, truth: (fit.chunk(station=2), truth),
         lambda fit, truth: (xr.load_dataset(fit.wind.export(next(files).with_suffix(".nc"))), truth),
         lambda fit, truth: (xr.open_zarr(fit.wind.export(next(files).with_suffix(".zarr"))), truth),
@@ -83,7 +84,6 @@ def test_chains_of_harmless_steps_give_the_right_levels_in_silence(way, fit_of, 
 
 
 LOSSES = {
-    "all attributes": lambda fit: fit.drop_attrs(),
     "the model": lambda fit: fit[[name for name in fit if not name.startswith("model_")]],
     "all but the line": lambda fit: fit[["loc", "scale"]],
     "the counts": lambda fit: fit.drop_vars(["n_events", "n_storms"], errors="ignore"),
@@ -119,7 +119,29 @@ def test_joined_fits_are_each_read_with_their_own_model(way, fit_of, dim, lazy):
     )
     assert_levels(first, fit_of(3, 700))
     assert_levels(second, fit_of(3, 700, **way))
-    assert got.attrs.get("method") == ("gumbel" if way["method"] == "gumbel" else None)
+
+
+@pytest.mark.parametrize("lazy", [False, True], ids=["loaded", "lazy"])
+def test_one_fit_may_stand_in_where_another_failed(fit_of, lazy):
+    gev, gumbel = fit_of(method="gev"), fit_of(power=2)
+    failed = gev.status != 0
+    assert 0 < failed.sum() < 6
+    truth = xr.where(failed, fit_of(3, 700, power=2), fit_of(3, 700, method="gev"))
+    for mixed in (xr.where(failed, gumbel, gev), gev.where(~failed).fillna(gumbel)):
+        assert_levels((mixed.chunk() if lazy else mixed).wind.return_levels([3, 700]).compute(), truth)
+
+
+def test_single_precision_keeps_the_model(fit_of):
+    fit = fit_of(method="ximis").astype("float32")
+    assert_levels(fit.wind.return_levels([3, 700]), fit_of(3, 700, method="ximis"), rtol=1e-4)
+    assert fit.wind.to_map(resolution=50_000).attrs["method"] == "ximis"
+
+
+def test_a_site_whose_model_cannot_be_told_is_refused(fit_of):
+    names = [name for name in fit_of() if not name.startswith("model_")]
+    for other in (fit_of(estimator="mle")[names], fit_of(method="storm_count", step=0.3)):
+        with pytest.raises(wg.RecordError, match="whose model is lost"):
+            xr.concat([fit_of(), other], "method").wind.return_levels(700)
 
 
 @pytest.mark.parametrize("method", ["gev", "ximis"])
@@ -129,7 +151,7 @@ def test_fits_joined_without_their_models_are_refused(fit_of, told, method, lazy
     joined = xr.concat([fit_of()[names], fit_of(method=method)[names]], "method")
     with told() as said:
         (joined.chunk() if lazy else joined).wind.return_levels(50).compute()
-    assert said[0].startswith("RecordError: This fit's parameters and settings no longer give")
+    assert said[0].startswith("RecordError: This fit's parameters and model no longer give")
 
 
 def test_a_scaled_fit_is_the_fit_of_scaled_winds(fit_of):
@@ -147,7 +169,7 @@ def test_direction_factors_of_joined_fits_are_their_own(fit_of):
     for place, fit in enumerate(fits):
         expected = fit.wind.direction_factors("vega").direction_factor
         np.testing.assert_allclose(joined.direction_factor.isel(method=place), expected)
-    with pytest.raises(wg.RecordError, match="numbers of sectors differ"):
+    with pytest.raises(wg.RecordError, match="same number at every site"):
         xr.concat([fits[0], fit_of(sectors=2)], "method", join="outer").wind.direction_factors()
 
 
@@ -155,13 +177,11 @@ def test_direction_factors_of_joined_fits_are_their_own(fit_of):
 def test_a_map_does_not_depend_on_the_datasets_attributes(fit_of, options):
     fit = fit_of(**options)
     expected = fit.wind.to_map(resolution=50_000)
-    picked = xr.concat(
-        [fit_of(method="gev", variable="gust"), fit], "kind", coords="minimal", compat="override"
-    )
+    picked = xr.concat([fit_of(**options, confidence=0.8), fit], "kind", coords="minimal", compat="override")
     for same in (fit.drop_attrs(deep=False), fit.chunk(), picked.isel(kind=1)):
         surface = same.wind.to_map(resolution=50_000)
         xr.testing.assert_allclose(surface, expected)
-        assert surface.attrs["method"] == expected.attrs["method"]
+        assert (surface.attrs["method"], surface.attrs["confidence"]) == (expected.attrs["method"], 0.95)
         assert surface.return_level.attrs["quantity"] == "speed"
 
 
@@ -170,7 +190,7 @@ def test_a_map_does_not_depend_on_the_datasets_attributes(fit_of, options):
     [
         (lambda fit: fit.return_level, "have lost standard_error"),
         (lambda fit: fit[["return_level", "standard_error"]], "have lost n_years"),
-        (lambda fit: fit.drop_attrs(), "lost its variables' attributes"),
+        (lambda fit: fit.drop_attrs(), "no longer says what its levels are"),
         (lambda fit: fit.assign(return_level=fit.return_level + 2), "used as they stand"),
     ],
 )
@@ -188,6 +208,16 @@ def test_unlike_levels_cannot_share_a_map(fit_of, told, options):
     with told() as said:
         halves(fit_of(), fit_of(**options)).wind.to_map()
     assert "cannot share a map" in said[0]
+
+
+def test_a_part_of_a_join_is_not_given_the_first_parts_labels(fit_of):
+    gusts = xr.concat([fit_of(season="DJF"), fit_of(variable="gust")], "kind").isel(kind=1)
+    with pytest.warns(wg.WindgridWarning, match="no longer says what its levels are"):
+        surface = gusts.wind.to_map(resolution=50_000)
+    assert not {"season", "quantity"} & {*surface.attrs, *surface.return_level.attrs}
+    with pytest.warns(wg.WindgridWarning, match="no longer says|share years") as said:
+        gusts.chunk().wind.change_from(fit_of(season="DJF")).compute()
+    assert any("no longer says" in str(each.message) for each in said)
 
 
 def test_a_map_of_two_methods_names_neither(fit_of):

@@ -1,7 +1,7 @@
 """Methods that check and correct records."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Literal, Unpack
+from typing import Any, Literal, Unpack, cast
 
 import pandas as pd
 import xarray as xr
@@ -162,7 +162,7 @@ class RecordMethods(Methods):
             min_count=min_count,
             peak_factor=peak_factor,
             anemometer_height=anemometer_height,
-            terrain=terrain,
+            terrain=cast(str | float, terrain),
         )
 
     def to_site(

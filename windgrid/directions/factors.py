@@ -41,17 +41,19 @@ def direction_factors(
     period = fit["return_period"]
     y = period.copy(data=reduced_variate(period))
     if method == "british":
-        at_period = sector_levels(opened, y)
+        at_period = sector_levels(opened, y, count)
         factor = at_period / at_period.max("sector")
     elif method == "equal_risk":
         # (1 − 1/T)^(1/n) for each sector is a shift of ln n in the reduced variate.
-        factor = sector_levels(opened, y + np.log(count)) / fit["return_level"]
+        factor = sector_levels(opened, y + np.log(count), count) / fit["return_level"]
     elif method in STORM_WIDTHS:
         width = _storm_width(fit, STORM_WIDTHS[method] if storm_width is None else storm_width)
         longer = period * np.maximum(width * count / 360, 1)
-        factor = sector_levels(opened, -np.log(-np.log1p(-1 / longer))) / fit["return_level"]
+        factor = sector_levels(opened, -np.log(-np.log1p(-1 / longer)), count) / fit["return_level"]
     else:
-        factor = sector_levels(opened, y) / fit["return_level"] * (_k(fit, k) if method == "cook" else 1)
+        factor = (
+            sector_levels(opened, y, count) / fit["return_level"] * (_k(fit, k) if method == "cook" else 1)
+        )
     if method == "australian":
         factor = ((factor / AUSTRALIAN_STEP).round() * AUSTRALIAN_STEP).clip(AUSTRALIAN_FLOOR).round(2)
     factor = factor.transpose("return_period", "sector", ..., missing_dims="ignore")

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from windgrid.conventions.errors import ExportError
-from windgrid.extremes.result.models import is_model
+from windgrid.extremes.result.models import MODEL_VARIABLES
 from windgrid.maps.surface import MEANING
 
 # The dimensions of a result that are not sites, each with the unit that ends its label in a name.
@@ -34,11 +34,10 @@ def flatten(ds: xr.Dataset, keep: Collection[Hashable]) -> Iterator[tuple[str, x
     """
     for name in sorted(ds.data_vars, key=lambda n: _FIRST.index(n) if n in _FIRST else len(_FIRST)):
         array = ds[name]
-        if (
-            name in ("spatial_ref", "boundary", "stations")
-            or is_model(name)
-            or not set(array.dims) <= {*keep, *SUFFIXES}
-        ):
+        if name in ("spatial_ref", "boundary", "stations", *MODEL_VARIABLES) or not set(array.dims) <= {
+            *keep,
+            *SUFFIXES,
+        }:
             continue
         dims = [dim for dim in SUFFIXES if dim in array.dims and dim not in keep]
         for index in product(*(range(array.sizes[dim]) for dim in dims)):

@@ -16,7 +16,7 @@ from windgrid.events.events import Peaks
 from windgrid.extremes.collect.supplied import holds_peaks
 from windgrid.extremes.fit_sites import Fitted, extremes
 from windgrid.extremes.methods.table import METHODS
-from windgrid.extremes.result.models import changed_models
+from windgrid.extremes.result.models import without_bootstrap
 from windgrid.extremes.result.other_periods import return_levels
 from windgrid.extremes.settings import Settings
 from windgrid.stats import checks, intervals, ranks
@@ -110,7 +110,7 @@ def gumbel(ds: xr.Dataset, **options: Any) -> pd.DataFrame:
     table["observed"] = np.concatenate([beyond * np.nan, observed])
     # A storm weaker than any year's maximum has a period of one year, to the last digit, and no level.
     usable = table["return_period"] > 1 + 1e-9
-    line = return_levels(changed_models(fit, interval="simulation"), table["return_period"][usable])
+    line = return_levels(without_bootstrap(fit), table["return_period"][usable])
     for name in (name for name in ("return_level", "lower", "upper") if name in line):
         table.loc[usable, "fitted" if name == "return_level" else name] = line[name].values
     return _described(table.iloc[::-1].reset_index(drop=True), fit)

@@ -17,7 +17,7 @@ from windgrid.events.events import Maxima, Peaks
 from windgrid.extremes.collect.records import collect
 from windgrid.extremes.options import MaximaTableOptions, StormTableOptions
 from windgrid.extremes.request import make_request
-from windgrid.extremes.result.models import ones_with, with_model
+from windgrid.extremes.result.models import with_labels
 from windgrid.extremes.result.variables import by_channel, describe
 from windgrid.extremes.settings import Request
 
@@ -36,14 +36,6 @@ def stamped_table(table: xr.Dataset, request: Request, keys: Mapping[str, Any], 
     return stamp(table.assign_attrs(settings), request.ds.attrs, kind, f"{kind}()")
 
 
-def _with_model(
-    table: xr.Dataset, request: Request, options: type, kind: str, sites: xr.DataArray
-) -> xr.Dataset:
-    table = stamped_table(table, request, options.__annotations__, kind)
-    model = {name: value for name, value in table.attrs.items() if name in options.__annotations__}
-    return with_model(table, model, ones_with(sites))
-
-
 def annual_maxima(ds: xr.Dataset, variable: str | None, options: Mapping[str, Any]) -> xr.Dataset:
     """Each year's maximum of ``variable``, or of both the mean and the gust."""
     check_known("annual_maxima()", options, MaximaTableOptions.__annotations__)
@@ -59,7 +51,8 @@ def annual_maxima(ds: xr.Dataset, variable: str | None, options: Mapping[str, An
             part = part.rename(averaging_time=f"{quantity}_averaging_time")
         parts.append(part.rename({key: prefix + key for key in ("coverage", "direction") if key in part}))
     table = parts[0].assign(parts[-1].data_vars)
-    return _with_model(table, request, MaximaTableOptions, "annual_maxima", table["coverage"].isel(year=0))
+    table = with_labels(table, request.settings.attributes(), table["coverage"].isel(year=0))
+    return stamped_table(table, request, MaximaTableOptions.__annotations__, "annual_maxima")
 
 
 def _by_year(name: str, events: Maxima) -> Labelled:
@@ -75,8 +68,10 @@ def storms(ds: xr.Dataset, variable: str | None, options: Mapping[str, Any]) -> 
     # A lazy result must know its length before any storm is found.
     width = peaks.most_storms if hasattr(peaks.blocks.data, "dask") else 0
     table = peaks.blocks.map(partial(_by_storm, request.ds["time"].values, width)).to_dataset()
-    table = describe(table, request.ds, peaks.attrs)
-    return _with_model(table, request, StormTableOptions, "storms", table["n_years"])
+    table = with_labels(
+        describe(table, request.ds, peaks.attrs), request.settings.attributes(), table["n_years"]
+    )
+    return stamped_table(table, request, StormTableOptions.__annotations__, "storms")
 
 
 def _by_storm(time: NDArray, width: int, events: Peaks) -> Labelled:

@@ -192,7 +192,12 @@ def _sector_loads(
                 f"{unknown.pop()} is not the centre of a sector. Choose from {fit['sector'].values.tolist()}."
             )
         fit = fit.sel(sector=list(directions))
-    squared = sector_levels(replace(opened, ds=fit), xr.DataArray(wind, dims=("storm", "year"))) ** 2
+    squared = (
+        sector_levels(
+            replace(opened, ds=fit), xr.DataArray(wind, dims=("storm", "year")), sector_count(opened)
+        )
+        ** 2
+    )
     if (unfitted := squared.isel(storm=0, year=0).isnull()).any():
         raise RecordError(
             f"The sectors {fit['sector'].values[unfitted].tolist()} have no fit. Use fewer sectors, or name the "

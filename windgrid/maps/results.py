@@ -5,7 +5,6 @@ import xarray as xr
 
 from windgrid.conventions.errors import warn
 from windgrid.conventions.provenance import check_format
-from windgrid.extremes.result.models import model_names
 from windgrid.extremes.result.reading import open_levels
 from windgrid.maps.surface import change_ratios
 
@@ -13,7 +12,7 @@ from windgrid.maps.surface import change_ratios
 def is_surface(ds: xr.Dataset) -> bool:
     """Whether ``ds`` is a map, not a fit on a projected grid of its own."""
     gridded = {"x", "y"} <= set(ds.dims) and "spatial_ref" in ds.variables and "time" not in ds.dims
-    return gridded and ds.attrs.get("windgrid_kind") != "fit" and not model_names(ds)
+    return gridded and ds.attrs.get("windgrid_kind") != "fit" and "model_code" not in ds
 
 
 def open_result(ds: xr.Dataset) -> xr.Dataset:

@@ -8,7 +8,7 @@ import xarray as xr
 from windgrid.conventions.errors import OptionError, RecordError, warn
 from windgrid.conventions.provenance import stamp
 from windgrid.conventions.units import speed_factor
-from windgrid.extremes.result.models import changed_models, is_model
+from windgrid.extremes.result.models import MODEL_VARIABLES, with_labels
 from windgrid.maps.results import open_result
 from windgrid.maps.surface import with_sample_cells
 from windgrid.records.corrections import LOGUE_TERRAIN, corrections_of, remember
@@ -57,10 +57,14 @@ def to_site(ds: xr.Dataset, gust_ratio: Any, category: Any) -> xr.Dataset:
     terrain = f"site terrain (gust ratio {float(ratio):.2f})" if not ratio.ndim else "site terrain"
 
     kinds = {name: str(name).removeprefix("sector_") for name in ds.data_vars}
-    dropped = [
-        name for name, kind in kinds.items() if kind not in _SCALED + _UNCHANGED and not is_model(name)
-    ]
-    out = changed_models(ds.drop_vars(dropped), terrain=terrain).copy()
+    out = ds.drop_vars(
+        [name for name, kind in kinds.items() if kind not in (*_SCALED, *_UNCHANGED, *MODEL_VARIABLES)]
+    )
+    out = (
+        with_labels(out, about | {"terrain": terrain}, out["model_factor"].fillna(0))
+        if "model_factor" in out
+        else out.copy()
+    )
     for name in (name for name, kind in kinds.items() if kind in _SCALED):
         levels = (ds[name] / factor).transpose(*ds[name].dims, ...)
         out[name] = levels.drop_attrs(deep=False).assign_attrs(ds[name].attrs, terrain=terrain)

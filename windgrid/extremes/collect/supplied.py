@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from windgrid.conventions.errors import OptionError, RecordError, warn
 from windgrid.conventions.identify import identify
 from windgrid.conventions.units import speed_factor
-from windgrid.engine.blocks import Arrays, from_arrays, sites_of
+from windgrid.engine.blocks import Arrays, Blocks, from_arrays, sites_of
 from windgrid.events.events import Maxima, Peaks
 from windgrid.extremes.collect.collected import Collected
 from windgrid.extremes.collect.mechanisms import mechanism_codes
-from windgrid.extremes.result.models import scale_factor
+from windgrid.extremes.result.models import all_are, labels_code, scale_factor
 from windgrid.extremes.settings import Request
 
 # These shape how events are taken from a record, so they come too late for events already taken.
@@ -60,6 +60,24 @@ def _refuse_extraction(request: Request, but: str = "") -> None:
         )
 
 
+def _blocks(ds: xr.Dataset, arrays: dict[str, xr.DataArray], sites: xr.DataArray) -> Blocks:
+    """The arrays as blocks, which warn when they are computed if the table's season is not that of all its sites."""
+    if "model_labels" not in ds:
+        return from_arrays(arrays, sites)
+    blocks = from_arrays(arrays | {"labels": ds["model_labels"] / scale_factor(ds)}, sites)
+    return blocks.map(
+        partial(_check_season, labels_code({"season": ds.attrs["season"]} if "season" in ds.attrs else {}))
+    )
+
+
+def _check_season(code: int, arrays: Arrays) -> Arrays:
+    if not all_are(arrays["labels"], code):
+        warn(
+            "These events are not all of the season that their attributes state, so the fit will be mislabelled."
+        )
+    return arrays
+
+
 def from_maxima(request: Request) -> Collected:
     """Annual maxima, and those by sector that ``annual_maxima()`` puts beside them."""
     ds, settings = request.ds, request.settings
@@ -74,7 +92,7 @@ def from_maxima(request: Request) -> Collected:
     arrays = {"all": wind.template.transpose(..., "year")}
     coverage = ds.get(f"{wind.template.name}_coverage", ds.get("coverage"))
     if "min_coverage" in request.given and coverage is not None:
-        arrays["thin"] = ~(coverage / scale_factor(ds).fillna(1) >= settings.min_coverage - 1e-9)
+        arrays["thin"] = ~(coverage / scale_factor(ds) >= settings.min_coverage - 1e-9)
     if settings.sectors:
         by_sector = ds.get(f"sector_{wind.template.name}")
         if by_sector is None or by_sector.sizes.get("sector") != settings.sectors:
@@ -87,7 +105,7 @@ def from_maxima(request: Request) -> Collected:
         raise RecordError(
             "A trend needs to know the years. Label the maxima with whole years, or with dates."
         )
-    blocks = from_arrays(arrays, sites_of(wind.template, "year")).map(partial(_as_maxima, wind.factor))
+    blocks = _blocks(ds, arrays, sites_of(wind.template, "year")).map(partial(_as_maxima, wind.factor))
     return Collected(blocks, wind.attrs, np.arange(ds.sizes["year"]) if years is None else years)
 
 
@@ -123,7 +141,7 @@ def from_peaks(request: Request) -> Collected:
         )
     arrays, counts = {"peak": ds["peak"]}, ("n_years", "n_storms", "n_events")
     # Arithmetic on the whole table has multiplied its counts along with its speeds.
-    arrays |= {name: ds[name] / scale_factor(ds).fillna(1) for name in counts if name in ds}
+    arrays |= {name: ds[name] / scale_factor(ds) for name in counts if name in ds}
     if "threshold" in ds:
         units = ds["threshold"].attrs.get("units")
         arrays["threshold"] = ds["threshold"] * (speed_factor(units) if units else wind.factor)
@@ -136,7 +154,7 @@ def from_peaks(request: Request) -> Collected:
     names: list[str] = []
     if settings.mechanism:
         names, arrays["mechanism"] = mechanism_codes(ds, request.given["mechanism"], "storm")
-    blocks = from_arrays(arrays, sites_of(ds["peak"], "storm"))
+    blocks = _blocks(ds, arrays, sites_of(ds["peak"], "storm"))
     return Collected(blocks.map(partial(_as_peaks, wind.factor, len(names))), wind.attrs, None, tuple(names))
 
 

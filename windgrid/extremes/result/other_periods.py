@@ -1,8 +1,6 @@
 """Levels at other periods, from an opened fit's parameters alone. Each site is read with its own model."""
 
-from collections.abc import Callable
-from functools import partial, reduce
-from typing import TypeVar
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -13,8 +11,9 @@ from windgrid.conventions.provenance import stamp
 from windgrid.engine.blocks import Arrays, Labelled, from_arrays, sites_of
 from windgrid.extremes.intervals import levels_with_intervals
 from windgrid.extremes.levels import to_speed
-from windgrid.extremes.parameters import PARAMETERS, Estimates
-from windgrid.extremes.result import models
+from windgrid.extremes.parameters import PARAMETERS, Estimates, Levels
+from windgrid.extremes.result.decoding import CODED, Decoder, at_sites
+from windgrid.extremes.result.models import without_bootstrap
 from windgrid.extremes.result.reading import OpenedFit, open_parameters, parameter_arrays
 from windgrid.extremes.result.variables import (
     BY_PERIOD,
@@ -25,10 +24,7 @@ from windgrid.extremes.result.variables import (
     level_variables,
     with_companions,
 )
-from windgrid.extremes.settings import Settings
 from windgrid.stats.distributions import check_periods
-
-Result = TypeVar("Result", xr.Dataset, xr.DataArray)
 
 
 def return_levels(fit: xr.Dataset, return_period: ArrayLike) -> xr.Dataset:
@@ -39,102 +35,99 @@ def return_levels(fit: xr.Dataset, return_period: ArrayLike) -> xr.Dataset:
 
 def at_periods(opened: OpenedFit, periods: NDArray) -> xr.Dataset:
     """`return_levels` of a fit that is already open."""
-    fit = opened.ds
-    if bootstrap := any(
-        each.interval == "bootstrap" and each.confidence for each in opened.settings.values()
-    ):
-        if np.isin(periods, fit.indexes.get("return_period", [])).all():
-            return fit.sel(return_period=periods)
-        warn(
-            "A fit does not keep its bootstrap draws, so these intervals come from the default method. For "
-            "bootstrap intervals, give the periods to extremes()."
+    fit, settings = opened.ds, opened.decoder.settings
+    if settings.interval == "bootstrap" and np.isin(periods, fit.indexes.get("return_period", [])).all():
+        return fit.sel(return_period=periods)
+    channels = [dim for dim in ("sector", "mechanism") if f"{dim}_loc" in fit]
+    channel = channels[0] if channels else None
+    if channel and (channel not in fit.dims or f"{channel}_scale" not in fit or len(channels) > 1):
+        raise RecordError(
+            f"This fit has lost its {channel} dimension or parameters. Select a {channel} afterwards."
         )
-    levels = _by_model(opened, partial(_levels_at, periods))
-    common = models.common_model(models.models_of(fit).values())
-    levels = describe(
-        levels, fit, fit["return_level"].attrs if "return_level" in fit else common, periods=periods
+    covariances = [str(name) for name in fit.data_vars if str(name).startswith("cov_")]
+    arrays = parameter_arrays(
+        fit, [*PARAMETERS, "curve_variate", "n_years", "n_events", "n_storms", *covariances], channel
     )
+    wanted = ["return_level", *["governing"] * (channel == "mechanism")]
+    if "lower" in fit or settings.confidence:
+        if lost := [name for name in ("n_years", "n_events") if name not in arrays]:
+            warn(f"This fit has lost {', '.join(lost)}, so it gives no intervals. Keep all its variables.")
+        else:
+            shared = "shared_error" in fit or (settings.pool and covariances)
+            wanted += ["standard_error", "lower", "upper", *["shared_error"] * bool(shared)]
+    mechanisms = tuple(map(str, fit["mechanism"].values)) if channel == "mechanism" else ()
+    blocks = from_arrays(arrays, sites_of(fit["loc"], "return_period"))
+    levels = blocks.map(partial(_levels_of_block, opened.decoder, periods, wanted, mechanisms)).to_dataset()
+    levels = levels.assign_coords({channel: fit[channel].variable} if channel else {})
+    labels = fit["return_level" if "return_level" in fit else "model_labels"].attrs
     stale = [
         name
         for name, v in fit.variables.items()
         if "return_period" in (name, *v.dims) or base_name(name) in BY_PERIOD
     ]
-    result = with_companions(levels.assign(fit.drop_vars(stale).data_vars)).assign_attrs(fit.attrs)
-    if bootstrap:
-        result = models.changed_models(result, interval="simulation").assign_attrs(interval="simulation")
+    result = describe(levels, fit, labels, periods=periods).assign(fit.drop_vars(stale).data_vars)
+    result = without_bootstrap(with_companions(result).assign_attrs(fit.attrs))
     return stamp(result, fit.attrs, "fit", f"return_levels({periods.tolist()})")
 
 
-def _by_model(opened: OpenedFit, function: Callable[[xr.Dataset, Settings], Result]) -> Result:
-    """``function(fit, settings)`` for each model, put together site by site."""
-    fit = opened.ds
-    if len(opened.settings) == 1:
-        return function(fit, *opened.settings.values())
-    own = {name: fit[name].notnull().reset_coords(drop=True) for name in opened.settings}
-    parts = [
-        function(fit.where(own[name]), settings).where(own[name])
-        for name, settings in opened.settings.items()
-    ]
-    return reduce(lambda one, other: one.combine_first(other), parts)
-
-
-def _levels_at(periods: NDArray, fit: xr.Dataset, settings: Settings) -> xr.Dataset:
-    channel = "mechanism" if settings.mechanism else "sector" if "sector_loc" in fit else None
-    if channel and channel not in fit.dims:
-        raise RecordError(f"This fit has lost its {channel} dimension. Select a {channel} afterwards.")
-    for_intervals = ["n_years", "n_events", *["n_storms"] * settings.fitter.uses_total]
-    for_intervals += covariance_names(settings).values()
-    arrays = parameter_arrays(fit, [*PARAMETERS, *settings.row.stored, *for_intervals], channel)
-    if "scale" not in arrays or (settings.fitter.free_shape and "shape" in fit and "shape" not in arrays):
-        raise RecordError(f"This fit has lost some of its {channel}s' parameters. Keep all its variables.")
-    if settings.confidence and (lost := [name for name in for_intervals if name not in arrays]):
-        warn(f"This fit has lost {', '.join(lost)}, so it gives no intervals. Keep all its variables.")
-        settings = settings.changed(confidence=None)
-    mechanisms = tuple(map(str, fit["mechanism"].values)) if settings.mechanism else ()
-    blocks = from_arrays(arrays, sites_of(fit["loc"], "return_period"))
-    levels = blocks.map(partial(_relevel_block, settings, periods, mechanisms)).to_dataset()
-    return levels.assign_coords({channel: fit[channel].variable} if channel else {})
-
-
-def _relevel_block(
-    settings: Settings, periods: NDArray, mechanisms: tuple[str, ...], stored: Arrays
+def _levels_of_block(
+    decoder: Decoder, periods: NDArray, wanted: list[str], mechanisms: tuple[str, ...], stored: Arrays
 ) -> Labelled:
-    return level_variables(
-        levels_with_intervals(estimates_from(stored, settings), settings, periods), mechanisms
-    )
+    size = (*estimates_from(stored, decoder.settings).loc.shape, periods.size)
+    levels = {
+        name: np.full(size[::2], -1) if name == "governing" else np.full(size, np.nan) for name in wanted
+    }
+    for sites, settings in decoder.groups(stored):
+        assert settings is not None  # the fit has been opened
+        needed = [*["n_storms"] * settings.fitter.uses_total, *covariance_names(settings).values()]
+        lost = [name for name in needed if name not in stored]
+        if "lower" not in wanted or not settings.confidence:
+            settings = settings.changed(confidence=None)
+        elif lost:
+            warn(f"This fit has lost {', '.join(lost)}, so its intervals are NaN. Keep all its variables.")
+            settings = settings.changed(confidence=None)
+        elif settings.interval == "bootstrap":
+            warn(
+                "A fit does not keep its bootstrap draws, so these intervals come from the default method. For "
+                "bootstrap intervals, give the periods to extremes()."
+            )
+        own = levels_with_intervals(
+            estimates_from(at_sites(stored, sites), settings), settings, periods
+        ).arrays()
+        for name in own.keys() & levels.keys():
+            levels[name][sites] = own[name]
+    return level_variables(Levels(**levels), mechanisms)
 
 
 def sector_count(opened: OpenedFit) -> int:
     """How many sectors the compass was cut into, however many of them are left in the fit."""
-    fit = opened.ds
-    if "sector_loc" not in fit or "sector" not in fit.dims:
+    if "sector_loc" not in opened.ds or "sector" not in opened.ds.dims:
         raise RecordError("This needs a fit by sector. Make one with extremes(sectors=16).", asks="sectors")
-    counts = {settings.sectors or fit.sizes["sector"] for settings in opened.settings.values()}
-    if len(counts) > 1:
-        raise RecordError(
-            "These fits were joined, but their numbers of sectors differ. Work on each by itself."
-        )
-    return counts.pop()
+    return opened.decoder.settings.sectors or opened.ds.sizes["sector"]
 
 
-def sector_levels(opened: OpenedFit, y: xr.DataArray) -> xr.DataArray:
-    """Each sector's level at reduced variates that may differ from site to site."""
-
-    def of_one_model(fit: xr.Dataset, settings: Settings) -> xr.DataArray:
-        if lost := [
-            f"sector_{name}" for name in settings.row.stored if name in fit and f"sector_{name}" not in fit
-        ]:
-            raise RecordError(f"This fit has lost {', '.join(lost)}. Keep all its variables.")
-        parameters = [fit.get(f"sector_{name}", 0.0) for name in PARAMETERS]
-        level = partial(_level, settings)
-        return xr.apply_ufunc(
-            level, *parameters, y, dask="parallelized", output_dtypes=[float], keep_attrs=False
-        )
-
-    return _by_model(opened, of_one_model)
+def sector_levels(opened: OpenedFit, y: xr.DataArray, count: int) -> xr.DataArray:
+    """The level of each of ``count`` sectors, at reduced variates that may differ from site to site."""
+    fit = opened.ds
+    if lost := [f"sector_{name}" for name in PARAMETERS if name in fit and f"sector_{name}" not in fit]:
+        raise RecordError(f"This fit has lost {', '.join(lost)}. Keep all its variables.")
+    arrays = [*(fit[name] for name in CODED), *(fit.get(f"sector_{name}", 0.0) for name in PARAMETERS), y]
+    level = partial(_sector_level, opened.decoder, count)
+    return xr.apply_ufunc(level, *arrays, dask="parallelized", output_dtypes=[float], keep_attrs=False)
 
 
-def _level(settings: Settings, *arrays: NDArray) -> NDArray:
-    loc, scale, shape, y = np.broadcast_arrays(*arrays)
+def _sector_level(decoder: Decoder, count: int, *arrays: NDArray) -> NDArray:
+    coded = dict(zip(CODED, np.broadcast_arrays(*arrays[:3]), strict=True))
+    loc, scale, shape, y = np.broadcast_arrays(*arrays[3:])
     fit = Estimates(loc=loc, scale=scale, shape=shape, n_years=loc, n_events=loc, n_storms=loc, status=loc)
-    return to_speed(settings.row.level(fit, y[..., None]), settings)[..., 0]
+    levels = np.full(y.shape, np.nan)
+    for sites, settings in decoder.groups(coded):
+        assert settings is not None
+        if settings.sectors not in (None, count):
+            raise RecordError(
+                "This needs all the sectors, and the same number at every site. Select afterwards."
+            )
+        here = np.broadcast_to(sites.reshape(coded["model_code"].shape), y.shape)
+        own = fit.map(partial(np.extract, here))
+        levels[here] = to_speed(settings.row.level(own, y[here][:, None]), settings)[:, 0]
+    return levels

@@ -14,6 +14,7 @@ from windgrid.conventions.status import flag_attributes
 from windgrid.conventions.units import SPEED_UNITS
 from windgrid.engine.blocks import Arrays, Labelled
 from windgrid.extremes.parameters import PARAMETERS, Estimates, Levels
+from windgrid.extremes.result.models import MODEL_VARIABLES
 from windgrid.extremes.settings import Settings
 
 # The periods at which a fit keeps a regional curve.
@@ -82,7 +83,7 @@ def speed_exponent(name: object, power: Any) -> Any:
         return power * (2 - base.count("shape"))
     if base in (*_POWERED, "trend", "trend_error"):
         return power
-    return 1 if base in _SPEEDS else 0 if base in (*_OTHERS, "status") else None
+    return 1 if base in _SPEEDS else 0 if base in (*_OTHERS, *MODEL_VARIABLES, "status") else None
 
 
 def covariance_names(settings: Settings) -> dict[tuple[int, int], str]:

@@ -5,10 +5,10 @@ from collections.abc import Collection
 import xarray as xr
 from numpy.typing import NDArray
 
-from windgrid.conventions.provenance import QUANTITY, stamp
+from windgrid.conventions.provenance import stamp
 from windgrid.extremes.collect.collected import Collected
 from windgrid.extremes.collect.supplied import EXTRACTION
-from windgrid.extremes.result import models
+from windgrid.extremes.result.models import with_model
 from windgrid.extremes.result.variables import describe, with_companions
 from windgrid.extremes.settings import Request
 
@@ -29,14 +29,11 @@ def finish_fit(
         attrs["n_mechanisms"] = len(collected.mechanisms)
     if "time" not in ds.dims:
         # How the events were taken was settled before they came here.
-        models.warn_if_joined(ds)
-        earlier = models.common_model(models.models_of(ds).values() or [ds.attrs])
         for name in (name for name in EXTRACTION if name not in request.given):
             attrs.pop(name, None)
-            attrs |= {name: earlier[name]} if name in earlier else {}
+            attrs |= {name: ds.attrs[name]} if name in ds.attrs else {}
     attrs = {name: value for name, value in attrs.items() if name not in unrecorded}
-    model = {name: value for name, value in attrs.items() if name != "variable"}
-    model |= {name: collected.attrs[name] for name in QUANTITY if name in collected.attrs}
+    recorded = {name: value for name, value in attrs.items() if name != "variable"}
     fit = with_companions(describe(fit, ds, collected.attrs, settings.power, periods, collected.mechanisms))
-    fit = models.with_model(fit, model, models.ones_with(fit["status"]))
+    fit = with_model(fit, settings, recorded, collected.attrs, fit["status"])
     return stamp(fit.assign_attrs(attrs), ds.attrs, "fit", f"extremes(method={settings.method!r})")

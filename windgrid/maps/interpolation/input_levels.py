@@ -10,7 +10,7 @@ from windgrid.conventions.provenance import QUANTITY, log_entry, lost_companions
 from windgrid.conventions.rotation import with_lon_lat
 from windgrid.conventions.sphere import find_lon_lat
 from windgrid.conventions.units import SPEED_UNITS, averaging_time, duration_label, speed_factor
-from windgrid.extremes.result.models import differences, models_of
+from windgrid.extremes.result.models import mixes_quantities
 from windgrid.maps.surface import ERRORS
 
 MAPPED = (*ERRORS, *ERRORS.values(), "direction_factor")
@@ -30,11 +30,10 @@ def prepare(fit: xr.Dataset) -> tuple[xr.Dataset, tuple[str, ...]]:
         raise MapError("There is no return_level to map. Call .wind.extremes() first, or name yours so.")
     if fit.attrs.get("windgrid_kind") == "surface":
         raise MapError("This is already a surface. Call to_map() on the fit, or use .rio.reproject().")
-    if mixed := [
-        key for key in differences(models_of(fit).values()) if key in ("quantity", "averaging_time", "season")
-    ]:
+    if mixes_quantities(fit):
         raise MapError(
-            f"These fits were joined, but differ in {mixed[0]}, so they cannot share a map. Map each by itself."
+            "These fits were joined, but differ in quantity, averaging time or season, so they cannot share a map. "
+            "Map each by itself, or standardise the records to one averaging time."
         )
     fit = _with_periods(_placed(fit))
     dims = tuple(str(dim) for dim in fit["return_level"].dims if dim in (*fit["lon"].dims, *fit["lat"].dims))
