@@ -70,7 +70,7 @@ class Notes:
     def __init__(self) -> None:
         self._counts: Counter[tuple[str, str, str]] = Counter()
         self._actions: dict[str, Action] = {}
-        self._urgent: dict[tuple[str, str, str], None] = {}
+        self._to_warn_of: dict[tuple[str, str, str], None] = {}
 
     def add(
         self,
@@ -78,15 +78,15 @@ class Notes:
         station: str = "",
         variable: str = "",
         count: Any = 1,
-        look: bool = False,
+        warn: bool = False,
         action: Action = "note",
     ) -> None:
-        """Record that ``what`` happened ``count`` times; ``look`` if a result may depend on it."""
+        """Record that ``what`` happened ``count`` times; ``warn`` if a result may depend on it."""
         if count:
             self._counts[what, station, variable] += int(count)
             self._actions[what] = action
-            if look:
-                self._urgent[what, station, variable] = None
+            if warn:
+                self._to_warn_of[what, station, variable] = None
 
     def entries(self, folder: str) -> Log:
         """The notes as rows of a result's log. Results travel, so files are named from ``folder`` on."""
@@ -100,12 +100,12 @@ class Notes:
     def warn(self, shown: int = 6) -> None:
         """Give one warning that sums up the notes that a user should look at."""
         lines = []
-        for what, station, variable in list(self._urgent)[:shown]:
+        for what, station, variable in list(self._to_warn_of)[:shown]:
             count = self._counts[what, station, variable]
             subject = ", ".join(filter(None, [station and f"station {station}", variable]))
             lines.append(f"- {subject and subject + ': '}{what}{f' ({count} times)' if count > 1 else ''}")
-        if len(self._urgent) > shown:
-            lines.append(f"- and {len(self._urgent) - shown} more")
+        if len(self._to_warn_of) > shown:
+            lines.append(f"- and {len(self._to_warn_of) - shown} more")
         if lines:
             warn(
                 "\n".join(
@@ -148,7 +148,7 @@ def screen(series: Series, notes: Notes) -> Series:
         "row with no date and no wind left out",
         series.station,
         "",
-        _other_rows(series, ~dated & ~undated),
+        _count_with_values(series, ~dated & ~undated),
         action="values_left_out",
     )
     series.time = series.time[dated].astype("datetime64[s]")
@@ -167,7 +167,7 @@ def screen(series: Series, notes: Notes) -> Series:
                 series.station,
                 name,
                 outside.sum(),
-                look=name in WINDS,
+                warn=name in WINDS,
                 action="values_left_out",
             )
             series.values[name][outside] = np.nan
@@ -179,6 +179,6 @@ def screen(series: Series, notes: Notes) -> Series:
     return series
 
 
-def _other_rows(series: Series, rows: NDArray[np.bool_]) -> int:
+def _count_with_values(series: Series, rows: NDArray[np.bool_]) -> int:
     """How many of ``rows`` hold any value, as against being blank."""
     return int(np.any([~np.isnan(values[rows]) for values in series.values.values()], axis=0).sum())

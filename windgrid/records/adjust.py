@@ -19,19 +19,19 @@ Changes: TypeAlias = Mapping[str, Any] | Iterable[Mapping[str, Any]] | pd.DataFr
 
 def adjust(ds: xr.Dataset, changes: Changes | None, single: Mapping[str, Any]) -> xr.Dataset:
     """Apply ``changes`` in order, or the ``single`` change that the keywords make."""
-    single = _stated(single)
+    single = _without_blanks(single)
     if changes is not None and single:
         raise OptionError(f"Give either a list of changes or keywords ({', '.join(single)}), not both.")
-    listed = [single] if changes is None else _listed(changes)
+    listed = [single] if changes is None else _as_list(changes)
     out = series.as_records(ds)
     entries = [entry for change in listed for entry in _apply(out, change)]
     if isinstance(changes, pd.DataFrame) and "p_value" in changes:
-        entries += _unsized(out, changes)
+        entries += _log_unknown_sizes(out, changes)
     action = f"adjust({len(listed)} change{'' if len(listed) == 1 else 's'})"
     return with_log(stamp(out, ds.attrs, "records", action), entries)
 
 
-def _stated(change: Mapping[Any, Any]) -> dict[str, Any]:
+def _without_blanks(change: Mapping[Any, Any]) -> dict[str, Any]:
     """A change without its blanks, which a table is full of."""
     return {
         key: value
@@ -40,9 +40,9 @@ def _stated(change: Mapping[Any, Any]) -> dict[str, Any]:
     }
 
 
-def _listed(changes: Changes) -> list[dict[str, Any]]:
+def _as_list(changes: Changes) -> list[dict[str, Any]]:
     if isinstance(changes, pd.DataFrame):
-        rows = [_stated(row) for row in changes.to_dict("records")]
+        rows = [_without_blanks(row) for row in changes.to_dict("records")]
         for row in rows:
             if factor := {v: row[f"{v}_factor"] for v in series.SPEEDS if f"{v}_factor" in row}:
                 row["factor"] = factor
@@ -56,16 +56,16 @@ def _listed(changes: Changes) -> list[dict[str, Any]]:
     )
     if not all(isinstance(change, Mapping) for change in many):
         raise OptionError("changes must be a list of mappings, or a table such as breaks() returns.")
-    return [_stated(change) for change in many]
+    return [_without_blanks(change) for change in many]
 
 
-def _unsized(ds: xr.Dataset, breaks: pd.DataFrame) -> Log:
+def _log_unknown_sizes(ds: xr.Dataset, breaks: pd.DataFrame) -> Log:
     """Log and warn of the breaks that had no control to measure them by."""
     entries = [
         log_entry(
             "adjust", "note", f"not adjusted, size unknown: {row.get('reason')}", row.get("station", ""), name
         )
-        for row in map(_stated, breaks.to_dict("records"))
+        for row in map(_without_blanks, breaks.to_dict("records"))
         for name in series.speeds_in(ds)
         if f"{name}_factor" not in row and "factor" not in row
     ]
@@ -77,13 +77,13 @@ def _unsized(ds: xr.Dataset, breaks: pd.DataFrame) -> Log:
 
 def _apply(ds: xr.Dataset, change: dict[str, Any]) -> Log:
     """Make one change to our own copy of the records, and return its rows of the log."""
-    _check(change)
+    _check_change(change)
     start, end = (moment(change[key], key) if key in change else None for key in ("start", "end"))
     period = " ".join(filter(None, [start and f"from {start}", end and f"to {end}"])) or "throughout"
     share = within(ds, start, end) * 1.0
     if "taper" in change:
         taper = moment(change["taper"], "taper")
-        share = np.maximum(share, _taper(ds, start, end, taper))  # type: ignore[assignment]
+        share = np.maximum(share, _taper_share(ds, start, end, taper))  # type: ignore[assignment]
         period += f", tapering to 1 at {taper}"
     share = share * series.at_stations(ds, change.get("station"))
     chosen = share > 0
@@ -128,7 +128,7 @@ def _apply(ds: xr.Dataset, change: dict[str, Any]) -> Log:
     ]
 
 
-def _check(change: dict[str, Any]) -> None:
+def _check_change(change: dict[str, Any]) -> None:
     if unknown := set(change) - set(KEYS):
         raise OptionError(f"A change has no key {sorted(unknown)[0]!r}. Its keys are {', '.join(KEYS)}.")
     if change.get("exclude", True) not in (True, np.True_):
@@ -151,7 +151,7 @@ def _check(change: dict[str, Any]) -> None:
             )
 
 
-def _taper(ds: xr.Dataset, start: str | None, end: str | None, taper: str) -> xr.DataArray:
+def _taper_share(ds: xr.Dataset, start: str | None, end: str | None, taper: str) -> xr.DataArray:
     """The share of a factor that applies between its period and ``taper``."""
     years, limit = decimal_years(ds), decimal_year(taper)
     if end and limit >= (close := decimal_year(str(np.datetime64(end) + 1))):

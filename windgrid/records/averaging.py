@@ -50,7 +50,7 @@ def convert(
     ds: xr.Dataset, wanted: dict[str, float], *, factors: Any = "durst", measured_over: Any = None
 ) -> Log:
     """Convert our own copy of the records, and return the rows for the log."""
-    table = _table(factors)
+    table = _factor_table(factors)
     refuse_repeat(ds, "averaging_time", [f"the averaging time of {name}" for name in wanted])
     if measured_over is not None and not isinstance(measured_over, Mapping):
         if len(wanted) > 1:
@@ -67,15 +67,15 @@ def convert(
                 asks="averaging_time",
             )
         source = name if name in ds else "speed"
-        have = units.averaging_time(ds[source]).compute()
+        measured = units.averaging_time(ds[source]).compute()
         if (stated := (measured_over or {}).get(name)) is not None:
-            if have.notnull().all():
+            if measured.notnull().all():
                 raise OptionError(
                     f"The averaging time of {source!r} is known. Leave out measured_over=.",
                     asks="measured_over",
                 )
-            have = have.fillna(units.seconds(stated, "measured_over"))
-        if have.isnull().all():
+            measured = measured.fillna(units.seconds(stated, "measured_over"))
+        if measured.isnull().all():
             raise UnitError(
                 f"The averaging time of {source!r} is unknown. State it with measured_over=.",
                 asks="measured_over",
@@ -85,11 +85,11 @@ def convert(
             ds[name].attrs.pop("standard_name", None)
             if "speed_observed" in ds:
                 ds["gust_observed"] = ds["speed_observed"]
-        entries += _convert(ds, name, have, wanted[name], table)
+        entries += _convert_variable(ds, name, measured, wanted[name], table)
     return entries
 
 
-def _table(factors: Any) -> dict[float, float] | None:
+def _factor_table(factors: Any) -> dict[float, float] | None:
     """Multiples of the hourly mean by averaging time; None for Durst's curve."""
     if isinstance(factors, Mapping):
         return {units.seconds(t, "factors"): positive(f"factors[{t!r}]", f) for t, f in factors.items()}
@@ -97,23 +97,23 @@ def _table(factors: Any) -> dict[float, float] | None:
     return LOGUE_FACTORS if factors == "logue" else None
 
 
-def _convert(
-    ds: xr.Dataset, name: str, have: xr.DataArray, want: float, table: dict[float, float] | None
+def _convert_variable(
+    ds: xr.Dataset, name: str, measured: xr.DataArray, target: float, table: dict[float, float] | None
 ) -> Log:
-    label, factor, used = units.duration_label(want), xr.full_like(have, np.nan, dtype=float), {}
+    label, factor, used = units.duration_label(target), xr.full_like(measured, np.nan, dtype=float), {}
     entries = []
-    for length in map(float, np.unique(have.values[np.isfinite(have.values)])):
-        old, new = (float(durst(t)) if table is None else table.get(t, np.nan) for t in (length, want))
-        ratio = 1.0 if length == want else new / old
+    for length in map(float, np.unique(measured.values[np.isfinite(measured.values)])):
+        old, new = (float(durst(t)) if table is None else table.get(t, np.nan) for t in (length, target))
+        ratio = 1.0 if length == target else new / old
         if np.isnan(ratio):
             raise OptionError(
                 f"There is no factor from {units.duration_label(length)} to {label}. Give factors= as a "
                 "mapping from both averaging times to multiples of the hourly mean.",
                 asks="factors",
             )
-        factor, used[units.duration_label(length)] = factor.where(have != length, ratio), ratio
+        factor, used[units.duration_label(length)] = factor.where(measured != length, ratio), ratio
         what = f"multiplied by {ratio:.4f}, from {units.duration_label(length)} to {label}"
-        stations = series.counts_by_station(ds, have == length) if have.ndim else [("", 0)]
+        stations = series.counts_by_station(ds, measured == length) if measured.ndim else [("", 0)]
         entries += [
             log_entry("standardise", "values_changed", what, station, name)
             for station, _ in stations

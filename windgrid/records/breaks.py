@@ -71,7 +71,7 @@ def breaks(
         raise invalid("min_change", min_change, "is a fraction, such as 0.03 for 3%.")
     if positive("window", window) < 2:
         raise invalid("window", window, "must be at least 2 years.")
-    anchor = np.inf if reference is None else decimal_year(moment(reference, "reference"))
+    reference_year = np.inf if reference is None else decimal_year(moment(reference, "reference"))
     net = as_network(ds, "breaks()")
     months = monthly_series(net)
     if (
@@ -82,19 +82,19 @@ def breaks(
             "The anemometer heights change. standardise() corrects for that, so look for breaks after it, "
             "or the same change will be corrected twice."
         )
-    given = _known(ds, net, known)
-    named = None if controls is None else list(np.flatnonzero(series.at_stations(ds, controls)))
+    given = _known_breaks(ds, net, known)
+    named_controls = None if controls is None else list(np.flatnonzero(series.at_stations(ds, controls)))
     positive("radius", radius)
 
     def candidates(station: int) -> list[int]:
         return [
             int(other)
-            for other in (net.nearest(station, radius) if named is None else named)
+            for other in (net.nearest(station, radius) if named_controls is None else named_controls)
             if other != station
         ]
 
     @cache
-    def found(station: int) -> list[Break]:
+    def breaks_at(station: int) -> list[Break]:
         if station in given:
             return given[station]
         evidence = months.evidence(station, neighbours_of(months, station, candidates(station)))
@@ -104,17 +104,25 @@ def breaks(
             for t, rows in annual.items()
         ):
             untested.append(net.ids[station])
-        return [_dated(step, evidence[step.test], months) for step in find_steps(annual, false_alarm, seed)]
+        return [
+            _date_to_month(step, evidence[step.test], months)
+            for step in find_steps(annual, false_alarm, seed)
+        ]
 
     rows, untested = [], list[str]()
     for station in range(len(net.ids)) if known is None else given:
-        for change in found(station):
+        for change in breaks_at(station):
             # Controls that the user names are taken at their word; others only between their own breaks.
             spans = {
-                o: _steady(found(o) if named is None else [], change, window) for o in candidates(station)
+                o: _homogeneous_span(breaks_at(o) if named_controls is None else [], change, window)
+                for o in candidates(station)
             }
-            own = _steady([other for other in found(station) if other is not change], change, window)
-            row = _sized(months, station, change, own, spans, NEIGHBOURS if named is None else len(spans))
+            own = _homogeneous_span(
+                [other for other in breaks_at(station) if other is not change], change, window
+            )
+            row = _measure_break(
+                months, station, change, own, spans, NEIGHBOURS if named_controls is None else len(spans)
+            )
             sizes = [
                 row["speed_change"],
                 row["gust_change"],
@@ -125,7 +133,7 @@ def breaks(
                     "station": net.ids[station],
                     "controls": " ".join(net.ids[o] for o in row["controls"]),
                 }
-                rows.append(row | _adjustment(change, row, anchor))
+                rows.append(row | _adjustment(change, row, reference_year))
     if untested and known is None:
         warn(
             f"Not tested for breaks: {', '.join(untested) or 'this series'}. A test needs "
@@ -147,7 +155,7 @@ def neighbours_of(months: Monthly, station: int, candidates: list[int]) -> list[
     return chosen
 
 
-def _known(ds: xr.Dataset, net: Network, known: Mapping[str, Any] | None) -> dict[int, list[Break]]:
+def _known_breaks(ds: xr.Dataset, net: Network, known: Mapping[str, Any] | None) -> dict[int, list[Break]]:
     if known is None:
         return {}
     if not isinstance(known, Mapping):
@@ -161,7 +169,7 @@ def _known(ds: xr.Dataset, net: Network, known: Mapping[str, Any] | None) -> dic
     }
 
 
-def _dated(step: Step, rows: NDArray, months: Monthly) -> Break:
+def _date_to_month(step: Step, rows: NDArray, months: Monthly) -> Break:
     """A step placed to the month, within a year of where the annual series put it."""
     begins, ends = float(step.first), float(step.settled)
     if step.first == step.settled:
@@ -171,49 +179,55 @@ def _dated(step: Step, rows: NDArray, months: Monthly) -> Break:
     return Break(months.first_year + begins, months.first_year + ends, step.test, step.p_value)
 
 
-def _steady(others: list[Break], change: Break, window: float) -> tuple[float, float]:
+def _homogeneous_span(others: list[Break], change: Break, window: float) -> tuple[float, float]:
     """How far a record runs back and on from ``change`` before one of the ``others``, or the window's end."""
-    back = [other.ends for other in others if other.begins <= change.ends]
-    on = [other.begins for other in others if other.ends >= change.begins]
-    return max([change.begins - window, *back]), min([change.ends + window, *on])
+    earlier_ends = [other.ends for other in others if other.begins <= change.ends]
+    later_starts = [other.begins for other in others if other.ends >= change.begins]
+    return max([change.begins - window, *earlier_ends]), min([change.ends + window, *later_starts])
 
 
-def _sized(
+def _measure_break(
     months: Monthly,
     station: int,
     change: Break,
-    own: tuple[float, float],
+    own_span: tuple[float, float],
     spans: dict[int, tuple[float, float]],
-    most: int,
+    max_controls: int,
 ) -> dict[str, Any]:
     """Logue's Table II: the ratio of the station's monthly maxima to its controls', after ÷ before − 1."""
     years = months.years
 
-    def ratios(top: NDArray, bottom: NDArray, span: tuple[float, float]) -> tuple[float, float, float]:
+    def ratios(
+        numerator: NDArray, denominator: NDArray, span: tuple[float, float]
+    ) -> tuple[float, float, float]:
         """Before and after, and the weight that so many months deserve."""
-        usable = np.isfinite(top + bottom) & (years > max(span[0], own[0])) & (years < min(span[1], own[1]))
+        usable = (
+            np.isfinite(numerator + denominator)
+            & (years > max(span[0], own_span[0]))
+            & (years < min(span[1], own_span[1]))
+        )
         sides = usable & (years < change.begins), usable & (years > change.ends)
         if min(side.sum() for side in sides) < FEWEST_MONTHS:
             return np.nan, np.nan, 0.0
-        before, after = (top[side].sum() / bottom[side].sum() for side in sides)
+        before, after = (numerator[side].sum() / denominator[side].sum() for side in sides)
         return before, after, 1 / sum(1 / side.sum() for side in sides)
 
     row: dict[str, Any] = {"speed_change": np.nan, "gust_change": np.nan, "controls": {}}
     for name, maxima in months.maxima.items():
         results = {other: ratios(maxima[station], maxima[other], span) for other, span in spans.items()}
-        if used := [other for other, result in results.items() if result[2]][:most]:
+        if used := [other for other, result in results.items() if result[2]][:max_controls]:
             before, after, weight = np.array([results[other] for other in used]).T
             row[f"{name}_change"] = np.expm1(np.average(np.log(after / before), weights=weight))
             row["controls"] |= dict.fromkeys(used)
     pair = [months.maxima[name][station] for name in ("gust", "speed") if name in months.maxima]
-    levels = ratios(pair[0], pair[1], own) if len(pair) == 2 else (np.nan, np.nan)
+    levels = ratios(pair[0], pair[1], own_span) if len(pair) == 2 else (np.nan, np.nan)
     return row | {"gust_ratio_before": levels[0], "gust_ratio_after": levels[1]}
 
 
-def _adjustment(change: Break, row: dict[str, Any], anchor: float) -> dict[str, Any]:
+def _adjustment(change: Break, row: dict[str, Any], reference_year: float) -> dict[str, Any]:
     """The change for `adjust` that brings the far side of a break into line with the reference's side."""
     time, settled = _date(change.begins), _date(change.ends)
-    gradual, earlier = settled > time, (change.begins + change.ends) / 2 <= anchor
+    gradual, earlier = settled > time, (change.begins + change.ends) / 2 <= reference_year
     period = {"end": time - pd.Timedelta(days=1)} if earlier else {"start": settled}
     if gradual:
         period["taper"] = settled if earlier else time

@@ -15,14 +15,14 @@ from windgrid.records.network import median_of
 
 # Years on each side of a candidate. Short windows find a step that a later one undoes.
 WINDOWS = (4, 10, 1000)
-SHORTEST, FEWEST_YEARS, LONGEST_RAMP = 2, 6, 8
+SHORTEST_SIDE, FEWEST_YEARS, LONGEST_RAMP = 2, 6, 8
 
 # Ratios wander with the prevailing direction, so the null hypothesis has this year-to-year correlation.
-PERSISTENCE = 0.3
+AUTOCORRELATION = 0.3
 SIMULATIONS = 4000
 
 # Noise is taken as at least this share of the speed, lest rounding error in exact data count as a step.
-QUIETEST = 1e-3
+NOISE_FLOOR = 1e-3
 
 
 class Step(NamedTuple):
@@ -40,7 +40,7 @@ def noise(series: NDArray) -> NDArray:
     capped = np.minimum(jumps, 3.5 * median_of(jumps.T)[:, None])
     count = np.sum(~np.isnan(jumps), axis=1)
     spread = np.sqrt(np.nansum(capped**2, axis=1) / (2 * np.maximum(count, 1)))
-    return np.where(count >= FEWEST_YEARS - 1, np.maximum(spread, QUIETEST), np.nan)
+    return np.where(count >= FEWEST_YEARS - 1, np.maximum(spread, NOISE_FLOOR), np.nan)
 
 
 def contrasts(scaled: NDArray, window: int) -> NDArray:
@@ -50,7 +50,7 @@ def contrasts(scaled: NDArray, window: int) -> NDArray:
     at = np.arange(n)
     low, high = np.maximum(at - window, 0), np.minimum(at + window, n)
     before, after = (
-        np.where(c >= SHORTEST, c, np.nan)
+        np.where(c >= SHORTEST_SIDE, c, np.nan)
         for c in (counts[:, at] - counts[:, low], counts[:, high] - counts[:, at])
     )
     step = (sums[:, high] - sums[:, at]) / after - (sums[:, at] - sums[:, low]) / before
@@ -61,9 +61,9 @@ def contrasts(scaled: NDArray, window: int) -> NDArray:
 def null_maxima(years: int, seed: int) -> NDArray:
     """The largest contrast in each of many simulated homogeneous series, sorted."""
     series = np.random.default_rng([seed, years]).standard_normal((SIMULATIONS, years))
-    series[:, 0] /= np.sqrt(1 - PERSISTENCE**2)
+    series[:, 0] /= np.sqrt(1 - AUTOCORRELATION**2)
     for year in range(1, years):
-        series[:, year] += PERSISTENCE * series[:, year - 1]
+        series[:, year] += AUTOCORRELATION * series[:, year - 1]
     scaled = series / noise(series)[:, None]
     return np.sort(np.max([np.nanmax(np.abs(contrasts(scaled, w)), axis=1) for w in WINDOWS], axis=0))
 
@@ -92,7 +92,7 @@ def find_steps(groups: dict[str, NDArray], false_alarm: float, seed: int) -> lis
     def strongest(low: int, high: int) -> tuple[float, int, int, str]:
         best = (0.0, 0, 0, "")
         for test, rows in scaled.items():
-            for window in WINDOWS if high - low >= 2 * SHORTEST else ():
+            for window in WINDOWS if high - low >= 2 * SHORTEST_SIDE else ():
                 score = np.abs(consensus(contrasts(rows[:, low:high], window), test != "gust_ratio"))
                 score = np.nan_to_num(score) * observed[low:high]  # a step in a gap is dated to its end
                 best = max(best, (float(score.max()), low + int(score.argmax()), window, test))
@@ -104,7 +104,7 @@ def find_steps(groups: dict[str, NDArray], false_alarm: float, seed: int) -> lis
         if p_value > false_alarm:
             return []
         span = slice(max(low, at - WINDOWS[1]), min(high, at + WINDOWS[1]))
-        first, settled = (span.start + k for k in _shape(scaled[test][:, span], at - span.start))
+        first, settled = (span.start + k for k in _transition_span(scaled[test][:, span], at - span.start))
         return [*search(low, first), Step(first, settled, test, float(p_value)), *search(settled, high)]
 
     return search(0, observed.size)
@@ -119,7 +119,7 @@ def misfit(rows: NDArray, shape: NDArray) -> NDArray:
     return (y**2).sum(1) - (x * y).sum(1) ** 2 / np.maximum((x**2).sum(1), 1e-12)
 
 
-def _shape(rows: NDArray, at: int) -> tuple[int, int]:
+def _transition_span(rows: NDArray, at: int) -> tuple[int, int]:
     """The step near ``at``, or a ramp across it if that fits clearly better, as when trees grow."""
     years = np.arange(rows.shape[1])
     rows = rows[np.isfinite(rows[:, :at]).any(1) & np.isfinite(rows[:, at:]).any(1)]
@@ -129,8 +129,8 @@ def _shape(rows: NDArray, at: int) -> tuple[int, int]:
 
     spans = [
         (first, settled)
-        for first in range(max(SHORTEST, at - LONGEST_RAMP), at + 1)
-        for settled in range(at, min(first + LONGEST_RAMP, years.size - SHORTEST) + 1)
+        for first in range(max(SHORTEST_SIDE, at - LONGEST_RAMP), at + 1)
+        for settled in range(at, min(first + LONGEST_RAMP, years.size - SHORTEST_SIDE) + 1)
     ]
     # A step in mid-year leaves one year between the levels, so only two or more make a ramp.
     sharp = min([span for span in spans if span[1] - span[0] < 2], key=cost, default=(at, at))

@@ -28,7 +28,7 @@ DOWNBURST = 55.0
 ROUNDING = 1.0
 
 
-class Found(NamedTuple):
+class Finding(NamedTuple):
     """The positions in time of faulty values, whether each is rejected, and why: once, or for each."""
 
     variable: str
@@ -38,38 +38,38 @@ class Found(NamedTuple):
     detail: list[str] | str
 
 
-def impossible(name: str, values: NDArray) -> Iterator[Found]:
+def impossible(name: str, values: NDArray) -> Iterator[Finding]:
     """Negative speeds, speeds beyond any on record, and directions off the compass."""
     limit = 360.0 if name == "direction" else IMPOSSIBLE_SPEED
     index = np.flatnonzero((values < 0) | (values > limit))
-    yield Found(name, "impossible", index, True, f"outside 0 to {limit:g}")
+    yield Finding(name, "impossible", index, True, f"outside 0 to {limit:g}")
 
 
-def spikes(name: str, values: NDArray, seconds: NDArray, gust: NDArray | None = None) -> Iterator[Found]:
+def spikes(name: str, values: NDArray, seconds: NDArray, gust: NDArray | None = None) -> Iterator[Finding]:
     """A value far above the reports before and after it, both within three hours.
 
     It may be a downburst if the report's ``gust`` is of that strength, and no lower than the value.
     """
     index = np.flatnonzero(~np.isnan(values))
     x, close = values[index], np.diff(seconds[index]) <= 3 * HOUR
-    beside = np.where(close[:-1] & close[1:], np.maximum(x[:-2], x[2:]), np.nan)
-    suspect, reject = _exceeds(x[1:-1], beside, SPIKE[name])
+    adjacent = np.where(close[:-1] & close[1:], np.maximum(x[:-2], x[2:]), np.nan)
+    suspect, reject = _exceeds(x[1:-1], adjacent, SPIKE[name])
     if gust is not None:
         reject &= ~((gust >= values) & (gust <= DOWNBURST))[index[1:-1]]
-    details = [f"at most {value:.1f} m/s just before and after" for value in beside[suspect]]
-    yield Found(name, "spike", index[1:-1][suspect], reject[suspect], details)
+    details = [f"at most {value:.1f} m/s just before and after" for value in adjacent[suspect]]
+    yield Finding(name, "spike", index[1:-1][suspect], reject[suspect], details)
 
 
-def outliers(name: str, values: NDArray, daily: NDArray) -> Iterator[Found]:
+def outliers(name: str, values: NDArray, daily: NDArray) -> Iterator[Finding]:
     """A value far beyond all the station's storms. A hurricane is one too, so it is only suspect."""
     days = np.sort(daily[~np.isnan(daily)])
     if days.size >= 365:
         storm = days[-max(4, days.size // 365)]  # about the level of one day a year
         index = np.flatnonzero(values > max(1.75 * storm, 20.0))
-        yield Found(name, "outlier", index, False, f"the station's storms reach about {storm:.1f} m/s")
+        yield Finding(name, "outlier", index, False, f"the station's storms reach about {storm:.1f} m/s")
 
 
-def runs(name: str, values: NDArray, seconds: NDArray) -> Iterator[Found]:
+def runs(name: str, values: NDArray, seconds: NDArray) -> Iterator[Finding]:
     """The same value for too long: a stuck sensor, or zeros where there was no measurement."""
     index = np.flatnonzero(~np.isnan(values))
     if index.size < 2:
@@ -82,9 +82,12 @@ def runs(name: str, values: NDArray, seconds: NDArray) -> Iterator[Found]:
     level = x[starts]
 
     # Coarse units and light winds repeat by chance, so each level is judged by how often it repeats at all.
-    kind = np.unique(level, return_inverse=True)[1]
-    repeats = (np.bincount(kind, length > 1) + 1) / (np.bincount(kind) + 2)
-    log_chance = np.log10(np.bincount(kind))[kind] + (length - 1) * np.log10(repeats.clip(0.25, 0.9))[kind]
+    level_index = np.unique(level, return_inverse=True)[1]
+    repeats = (np.bincount(level_index, length > 1) + 1) / (np.bincount(level_index) + 2)
+    log_chance = (
+        np.log10(np.bincount(level_index))[level_index]
+        + (length - 1) * np.log10(repeats.clip(0.25, 0.9))[level_index]
+    )
     stuck = (level > 0) & (duration >= 12 * HOUR)
     calm = level == 0
     # A calm can outlast a day in hourly means. A day's maximum is hardly ever zero.
@@ -95,16 +98,16 @@ def runs(name: str, values: NDArray, seconds: NDArray) -> Iterator[Found]:
     ):
         for run in np.flatnonzero(suspect):
             where = index[starts[run] : starts[run] + length[run]]
-            yield Found(name, check, where, bool(reject[run]), f"a run of {length[run]}")
+            yield Finding(name, check, where, bool(reject[run]), f"a run of {length[run]}")
 
 
-def gusts_against_means(speed: NDArray, gust: NDArray) -> Iterator[Found]:
+def gusts_against_means(speed: NDArray, gust: NDArray) -> Iterator[Finding]:
     """A gust below its mean, or far above the gust that this station's means usually bring."""
     below = np.flatnonzero(gust < speed - ROUNDING)
     blank = gust[below] == 0  # then it is the gust that failed; otherwise either may have
-    yield Found("gust", "gust_below_mean", below, blank, [f"the mean is {v:.1f} m/s" for v in speed[below]])
+    yield Finding("gust", "gust_below_mean", below, blank, [f"the mean is {v:.1f} m/s" for v in speed[below]])
     other = below[~blank]
-    yield Found("speed", "gust_below_mean", other, False, [f"the gust is {v:.1f} m/s" for v in gust[other]])
+    yield Finding("speed", "gust_below_mean", other, False, [f"the gust is {v:.1f} m/s" for v in gust[other]])
 
     windy = (speed >= 5) & (gust >= speed)
     usual = np.median(gust[windy] / speed[windy]) if windy.sum() >= 20 else 1.5
@@ -112,7 +115,7 @@ def gusts_against_means(speed: NDArray, gust: NDArray) -> Iterator[Found]:
     details = [f"the mean is {value:.1f} m/s" for value in speed[suspect]]
     # Beside a mean of zero, it is the mean that is more likely to be false.
     reject &= (speed > 0) & (gust > DOWNBURST)
-    yield Found("gust", "gust_factor", np.flatnonzero(suspect), reject[suspect], details)
+    yield Finding("gust", "gust_factor", np.flatnonzero(suspect), reject[suspect], details)
 
 
 def _exceeds(values: NDArray, expected: NDArray, limits: tuple[tuple[float, float], ...]) -> list[NDArray]:

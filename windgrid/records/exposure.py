@@ -24,7 +24,8 @@ from windgrid.records.roughness import (
 # The logarithmic profile fails among the obstacles themselves, which stand some ten roughness lengths tall.
 CLEARANCE = 5.0
 
-_STRONG, _ENOUGH = 8.0, 20
+# A sector enters Vega's lines if it has enough means above this speed (m/s).
+_MIN_SPEED, _MIN_COUNT = 8.0, 20
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ class Exposure:
     def finish(self, ds: xr.Dataset, name: str, site: Upwind, **settings: Any) -> Log:
         """Label the corrected records, and return the rows for the log."""
         label = reference_terrain(self.terrain)[0]
-        return _finish(
+        return _label_and_log(
             ds, name, site, self.height, label, blending_height=float(self.blending_height), **settings
         )
 
@@ -77,7 +78,9 @@ def wieringa(ds: xr.Dataset, **options: Any) -> Log:
     """Means × F. Gusts × F, and × the ratio of the gust factors 1 + g/ln(z/z0) at reference and site."""
     setup = Exposure(**options)
     site, reference, factor = setup.survey(ds)
-    _scale(ds, factor, np.log(site.mast / site.length), np.log(setup.height / reference), setup.peak_factor)
+    _scale_speeds(
+        ds, factor, np.log(site.mast / site.length), np.log(setup.height / reference), setup.peak_factor
+    )
     return setup.finish(ds, "wieringa", site)
 
 
@@ -95,10 +98,13 @@ def vega(ds: xr.Dataset, *, gust_lines: Any = None, **options: Any) -> Log:
         )
     setup = Exposure(**options)
     site, reference, factor = setup.survey(ds)
-    here, there = np.log(10 * site.length / site.mast), np.log(10 * reference / setup.height)
-    lines = _fit_lines(ds, site, here) if gust_lines is None else _checked_lines(gust_lines)
-    median, spread = (lines[key][0] + lines[key][1] * here for key in ("median", "std"))
-    new_median, new_spread = (lines[key][0] + lines[key][1] * there for key in ("median", "std"))
+    log_z0_site, log_z0_reference = (
+        np.log(10 * site.length / site.mast),
+        np.log(10 * reference / setup.height),
+    )
+    lines = _fit_lines(ds, site, log_z0_site) if gust_lines is None else _checked_lines(gust_lines)
+    median, spread = (lines[key][0] + lines[key][1] * log_z0_site for key in ("median", "std"))
+    new_median, new_spread = (lines[key][0] + lines[key][1] * log_z0_reference for key in ("median", "std"))
     if new_spread <= 0 or new_median <= 1 or ((spread <= 0) | (median <= 1)).any():
         raise RecordError(
             f"The gust factor's lines {lines} give no spread, or no gust, at some roughness in use. "
@@ -125,9 +131,9 @@ def log_law(
     site = _upwind(ds, roughness, sectors, anemometer_height, peak_factor)
     if positive("height", height) < CLEARANCE * site.length.max():
         raise invalid("height", height, "lies among the obstacles of the roughest site. Choose a higher.")
-    here, there = np.log(site.mast / site.length), np.log(height / site.length)
-    _scale(ds, there / here, here, there, peak_factor)
-    return _finish(ds, "log_law", site, height, None)
+    log_from, log_to = np.log(site.mast / site.length), np.log(height / site.length)
+    _scale_speeds(ds, log_to / log_from, log_from, log_to, peak_factor)
+    return _label_and_log(ds, "log_law", site, height, None)
 
 
 def power_law(
@@ -175,10 +181,10 @@ def _upwind(ds: xr.Dataset, source: Any, sectors: int | None, height: Any, peak:
         for k in range(table.sizes["sector"]):
             length = xr.where(sector == k, by_sector.isel(sector=k, drop=True), length)
         if not ds.chunks:
-            blind = series.counts_by_station(ds, (sector < 0) & (ds[names[0]] > 0) & overall.notnull())
+            undirected = series.counts_by_station(ds, (sector < 0) & (ds[names[0]] > 0) & overall.notnull())
             what = "overall roughness used for values with no direction"
             entries += [
-                log_entry("standardise", "assumed", what, station, names[0], n) for station, n in blind
+                log_entry("standardise", "assumed", what, station, names[0], n) for station, n in undirected
             ]
     # Dropping one sector could drop a storm unnoticed, so a station stands or falls as a whole.
     failed = overall.isnull() | (CLEARANCE * by_sector.max("sector") > mast)
@@ -187,8 +193,8 @@ def _upwind(ds: xr.Dataset, source: Any, sectors: int | None, height: Any, peak:
     return Upwind(length.where(~failed), mast, sector, table, entries)
 
 
-def _scale(ds: xr.Dataset, factor: Any, here: Any, there: Any, peak_factor: float | None) -> None:
-    """Multiply means by ``factor``, and gusts as befits ln(z/z0) going from ``here`` to ``there``."""
+def _scale_speeds(ds: xr.Dataset, factor: Any, log_from: Any, log_to: Any, peak_factor: float | None) -> None:
+    """Multiply means by ``factor``, and gusts as befits ln(z/z0) going from ``log_from`` to ``log_to``."""
     if "gust" in ds:
         # The result depends only weakly on g, so means of unknown length may be taken as 10 minutes.
         g = peak_factors(ds, peak_factor, default_mean=600.0)
@@ -196,7 +202,7 @@ def _scale(ds: xr.Dataset, factor: Any, here: Any, there: Any, peak_factor: floa
             raise OptionError(
                 "No peak factor is known for these averaging times. Give peak_factor=.", asks="peak_factor"
             )
-        series.replace(ds, "gust", ds["gust"] * factor * (1 + g / there) / (1 + g / here))
+        series.replace(ds, "gust", ds["gust"] * factor * (1 + g / log_to) / (1 + g / log_from))
     if "speed" in ds:
         series.replace(ds, "speed", ds["speed"] * factor)
 
@@ -204,14 +210,14 @@ def _scale(ds: xr.Dataset, factor: Any, here: Any, there: Any, peak_factor: floa
 def _fit_lines(ds: xr.Dataset, site: Upwind, log_length: Any) -> dict[str, list[float]]:
     """Least squares through the median and the standard deviation of G in each station's sectors."""
     axis = series.axis_of(ds)
-    ratio = ds["gust"] / ds["speed"].where(ds["speed"] > _STRONG)
+    ratio = ds["gust"] / ds["speed"].where(ds["speed"] > _MIN_SPEED)
     arrays = [a.transpose(..., axis) for a in xr.broadcast(ratio, log_length, site.sector)]
     ratios, logs, sectors = (a.transpose(*arrays[0].dims).values.reshape(-1, ds.sizes[axis]) for a in arrays)
     points = []
     for g, x, sector in zip(ratios, logs, sectors, strict=True):
         for k in range(site.table.sizes["sector"]) if "direction" in ds else [-1]:
             use = (sector == k) & (g >= 1) & np.isfinite(x)
-            if use.sum() >= _ENOUGH:
+            if use.sum() >= _MIN_COUNT:
                 points.append((x[use].mean(), np.median(g[use]), g[use].std(ddof=1)))
     if len(points) < 6 or np.ptp([point[0] for point in points]) < 1:
         raise RecordError(
@@ -236,7 +242,7 @@ def _checked_lines(given: Any) -> dict[str, list[float]]:
     )
 
 
-def _finish(
+def _label_and_log(
     ds: xr.Dataset, name: str, site: Upwind, height: float, terrain: str | None, **settings: Any
 ) -> Log:
     source = site.table.attrs["source"]

@@ -92,7 +92,7 @@ def correct(
     if given.isnull().any() or changing:
         annual = _annual_ratios(ds, min_coverage, own_standard=standard_ratio is not None)
         ratio = latest = given.fillna(_mean_ratio(annual, min_years))
-    notes = {}
+    ramp_levels = {}
     for station, changes in changing.items():
         here = series.at_stations(ds, station or None)
         if (here & given.notnull()).any():
@@ -100,9 +100,11 @@ def correct(
                 f"Station {station!r} is in both gust_ratio= and ramps=. Choose one.",
                 asks=("gust_ratio", "ramps"),
             )
-        history, levels = _ramped(annual.where(here), changes, decimal_years(ds), min_years)
+        history, levels = _ratio_history(annual.where(here), changes, decimal_years(ds), min_years)
         ratio, latest = xr.where(here, history, ratio), xr.where(here, levels[-1], latest)
-        notes[station] = ", then ".join(f"{float(level.fillna(0).max()) or np.nan:.3f}" for level in levels)
+        ramp_levels[station] = ", then ".join(
+            f"{float(level.fillna(0).max()) or np.nan:.3f}" for level in levels
+        )
 
     ratio = ratio.where(exposure_factor(ratio, "speed", standard, sensitivity) > 0)
     entries += mask_uncorrected(
@@ -115,11 +117,11 @@ def correct(
     for name in series.speeds_in(ds):
         factor = exposure_factor(ratio, name, standard, sensitivity) * to_height[name]
         series.replace(ds, name, ds[name] * factor)
-    entries += _ratio_log(ds, latest, notes)
+    entries += _ratio_log(ds, latest, ramp_levels)
 
     ds.coords["gust_ratio"] = latest.variable.copy()
     ds["gust_ratio"].attrs = {"long_name": "gust ratio of the site, the latest if it changed", "units": "1"}
-    if notes:
+    if ramp_levels:
         ds["gust_ratio_history"] = ratio.drop_attrs(deep=False).assign_attrs(units="1").variable
     label = LOGUE_TERRAIN if standard == STANDARD_RATIO else "standard terrain"
     relabel(ds, float(height), f"{label} (gust ratio {standard:.2f})")
@@ -219,7 +221,7 @@ def _station_ramps(ds: xr.Dataset, ramps: Any) -> dict[str, list[Ramp]]:
     return {str(station): ramps_of(changes, f"ramps[{station!r}]") for station, changes in ramps.items()}
 
 
-def _ramped(
+def _ratio_history(
     annual: xr.DataArray, ramps: list[Ramp], years: xr.DataArray, min_years: int
 ) -> tuple[xr.DataArray, list[xr.DataArray]]:
     """The ratio at each time, and its steady levels. Only years wholly between two ramps set a level."""
@@ -234,12 +236,12 @@ def _ramped(
     return history, levels
 
 
-def _ratio_log(ds: xr.Dataset, latest: xr.DataArray, notes: dict[str, str]) -> Log:
+def _ratio_log(ds: xr.Dataset, latest: xr.DataArray, ramp_levels: dict[str, str]) -> Log:
     stations = series.station_ids(ds) or [""]
     if latest.size != len(stations):
         return [log_entry("standardise", "values_changed", "corrected by the gust ratio of each site")]
     ratios = {s: f"{r:.3f}" for s, r in zip(stations, latest.values.flat, strict=True) if np.isfinite(r)}
     return [
         log_entry("standardise", "values_changed", f"corrected by gust ratio {r}", s)
-        for s, r in (ratios | notes).items()
+        for s, r in (ratios | ramp_levels).items()
     ]

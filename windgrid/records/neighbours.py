@@ -5,17 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from windgrid.records.checks import Found
+from windgrid.records.checks import Finding
 from windgrid.records.network import Network, median_of
 
-WITNESSES, FEWEST = 5, 2
-STRONG = 0.98
+MOST_NEIGHBOURS, FEWEST_NEIGHBOURS = 5, 2
+STRONG_QUANTILE = 0.98
 
-# A peak is suspect at these multiples of what the typical and the windiest witness would lead one to expect.
-OVER_TYPICAL, OVER_ALL = 1.6, 1.25
+# A peak is suspect at these multiples of what the typical and the windiest neighbour would lead one to expect.
+OVER_TYPICAL, OVER_WINDIEST = 1.6, 1.25
 
 
-def unseen_peaks(net: Network, name: str, values: NDArray, radius: float) -> Iterator[tuple[int, Found]]:
+def unseen_peaks(net: Network, name: str, values: NDArray, radius: float) -> Iterator[tuple[int, Finding]]:
     """Compare each station's strongest days with the nearest stations that reported on that day.
 
     A neighbour's wind is scaled by the ratio of the two stations' strong winds, so that a headland is not
@@ -24,28 +24,32 @@ def unseen_peaks(net: Network, name: str, values: NDArray, radius: float) -> Ite
     """
     daily, day_of = net.daily(values), net.day_index
     padded = np.pad(daily, ((0, 0), (1, 1)), constant_values=np.nan)
-    around = np.maximum(daily, np.fmax(padded[:, :-2], padded[:, 2:]))
+    three_day_max = np.maximum(daily, np.fmax(padded[:, :-2], padded[:, 2:]))
     reported = ~np.isnan(daily)
     for station, own in enumerate(daily):
         if not reported[station].any():
             continue
-        days = np.flatnonzero(own > np.quantile(own[reported[station]], STRONG))
-        seen, count = [], np.zeros(days.size, dtype=int)
+        days = np.flatnonzero(own > np.quantile(own[reported[station]], STRONG_QUANTILE))
+        implied, count = [], np.zeros(days.size, dtype=int)
         for other in net.nearest(station, radius):
             both = reported[station] & reported[other]
-            heard = reported[other, days] & (count < WITNESSES)
-            if heard.any() and both.sum() >= 100 and (theirs := np.quantile(daily[other, both], STRONG)) > 0:
-                scale = np.quantile(own[both], STRONG) / theirs
-                seen.append(np.where(heard, scale * around[other, days], np.nan))
-                count += heard
-        if not seen:
+            usable = reported[other, days] & (count < MOST_NEIGHBOURS)
+            if (
+                usable.any()
+                and both.sum() >= 100
+                and (theirs := np.quantile(daily[other, both], STRONG_QUANTILE)) > 0
+            ):
+                scale = np.quantile(own[both], STRONG_QUANTILE) / theirs
+                implied.append(np.where(usable, scale * three_day_max[other, days], np.nan))
+                count += usable
+        if not implied:
             continue
-        typical = median_of(np.array(seen), FEWEST)
-        limit = np.maximum(OVER_TYPICAL * typical, OVER_ALL * np.fmax.reduce(seen))
+        typical = median_of(np.array(implied), FEWEST_NEIGHBOURS)
+        limit = np.maximum(OVER_TYPICAL * typical, OVER_WINDIEST * np.fmax.reduce(implied))
         for k in np.flatnonzero(own[days] > limit):
             first, last = np.searchsorted(day_of, [days[k], days[k] + 1])
             index = first + np.flatnonzero(
                 values[station, first:last] > max(limit[k], own[days].min() - 1e-9)
             )
             detail = f"{count[k]} neighbours imply about {typical[k]:.1f} m/s"
-            yield station, Found(name, "neighbours", index, False, detail)
+            yield station, Finding(name, "neighbours", index, False, detail)

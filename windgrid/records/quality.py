@@ -10,7 +10,7 @@ import xarray as xr
 from windgrid.conventions.errors import OptionError, positive
 from windgrid.conventions.provenance import log_entry, stamp, with_log
 from windgrid.records import checks, series
-from windgrid.records.checks import Found
+from windgrid.records.checks import Finding
 from windgrid.records.neighbours import unseen_peaks
 from windgrid.records.network import Network, as_network
 
@@ -18,70 +18,70 @@ COLUMNS = ["station", "time", "variable", "value", "check", "severity", "detail"
 RADIUS = 200.0
 
 # The log names up to this many values of one station, variable and check; of more, it gives the span.
-LISTED = 10
+MAX_LISTED = 10
 
 
 def quality(ds: xr.Dataset, radius: Any = RADIUS) -> pd.DataFrame:
     """One row for each value and each check that it fails."""
     net = as_network(ds, "quality()")
     parts: dict[str, list] = {name: [] for name in COLUMNS}
-    for station, found in _run_checks(net, positive("radius", radius)):
+    for station, finding in _run_checks(net, positive("radius", radius)):
         row: tuple = (
             net.ids[station],
-            net.time.values[found.at],
-            found.variable,
-            net.values[found.variable][station, found.at],
-            found.check,
-            np.where(found.reject, "reject", "suspect"),
-            np.asarray(found.detail, dtype=str),
+            net.time.values[finding.at],
+            finding.variable,
+            net.values[finding.variable][station, finding.at],
+            finding.check,
+            np.where(finding.reject, "reject", "suspect"),
+            np.asarray(finding.detail, dtype=str),
         )
         for name, column in zip(COLUMNS, row, strict=True):
-            parts[name].append(np.broadcast_to(column, found.at.shape))
+            parts[name].append(np.broadcast_to(column, finding.at.shape))
     table = pd.DataFrame({name: np.concatenate(columns) for name, columns in parts.items()})
     return table.sort_values(["station", "time", "variable", "severity"], ignore_index=True)
 
 
-def _run_checks(net: Network, radius: float) -> Iterator[tuple[int, Found]]:
+def _run_checks(net: Network, radius: float) -> Iterator[tuple[int, Finding]]:
     """Each stage sees the records without what the earlier ones rejected, so a fault is blamed once."""
     values, seconds = {name: array.copy() for name, array in net.values.items()}, net.seconds
     speeds = [name for name in series.SPEEDS if name in values]
 
-    def record(station: int, findings: Iterator[Found]) -> Iterator[tuple[int, Found]]:
-        for found in list(findings):
-            rejected = found.at[np.broadcast_to(found.reject, found.at.shape)]
-            values[found.variable][station, rejected] = np.nan
-            yield station, found
+    def mask_rejected(station: int, findings: Iterator[Finding]) -> Iterator[tuple[int, Finding]]:
+        for finding in list(findings):
+            rejected = finding.at[np.broadcast_to(finding.reject, finding.at.shape)]
+            values[finding.variable][station, rejected] = np.nan
+            yield station, finding
 
     for i in range(len(net.ids)):
         for name in values:
-            yield from record(i, checks.impossible(name, values[name][i]))
+            yield from mask_rejected(i, checks.impossible(name, values[name][i]))
         gust = values["gust"][i] if "gust" in values else None
         for name in speeds:
-            yield from record(i, checks.runs(name, values[name][i], seconds))
-            yield from record(i, checks.spikes(name, values[name][i], seconds, gust))
+            yield from mask_rejected(i, checks.runs(name, values[name][i], seconds))
+            yield from mask_rejected(i, checks.spikes(name, values[name][i], seconds, gust))
         if len(speeds) == 2:
-            yield from record(i, checks.gusts_against_means(values["speed"][i], values["gust"][i]))
+            yield from mask_rejected(i, checks.gusts_against_means(values["speed"][i], values["gust"][i]))
     for name in speeds:
         for i, daily in enumerate(net.daily(values[name])):
-            yield from record(i, checks.outliers(name, values[name][i], daily))
+            yield from mask_rejected(i, checks.outliers(name, values[name][i], daily))
         yield from unseen_peaks(net, name, values[name], radius)
 
 
 def clean(ds: xr.Dataset, findings: pd.DataFrame | None, suspect: bool) -> xr.Dataset:
     """Mask the rejected values, and the suspect ones if asked. They then count as unobserved."""
     out = series.as_records(ds)
-    table = quality(out) if findings is None else _checked(out, findings)
+    table = quality(out) if findings is None else _checked_findings(out, findings)
     # Of several findings on one value, "reject" sorts first and stands.
     table = table.sort_values("severity", kind="stable").drop_duplicates(["station", "time", "variable"])
     masked = (table["severity"] == "reject") | suspect
     table, kept = table[masked], int((~masked).sum())
     for name, rows in table.groupby("variable"):
-        series.leave_out(out, str(name), _positions(out, rows))
+        series.leave_out(out, str(name), _mask_of(out, rows))
 
     entries = []
     for (station, name, check), rows in table.sort_values("time").groupby(["station", "variable", "check"]):
         when = rows["time"].dt.strftime("%Y-%m-%d %H:%M").str.removesuffix(" 00:00")
-        if len(rows) > LISTED:
+        if len(rows) > MAX_LISTED:
             span = f"from {when.iloc[0]} to {when.iloc[-1]}"
             what = f"masked ({check}) {span}, the largest {rows['value'].max():.1f}"
             entries.append(log_entry("clean", "values_left_out", what, station, name, len(rows)))
@@ -102,7 +102,7 @@ def clean(ds: xr.Dataset, findings: pd.DataFrame | None, suspect: bool) -> xr.Da
     return with_log(stamp(out, ds.attrs, "records", f"clean(suspect={suspect})"), entries)
 
 
-def _checked(ds: xr.Dataset, findings: pd.DataFrame) -> pd.DataFrame:
+def _checked_findings(ds: xr.Dataset, findings: pd.DataFrame) -> pd.DataFrame:
     """A user's table of findings, perhaps edited or read back from a file."""
     needed = ["station", "time", "variable", "severity"]
     if not isinstance(findings, pd.DataFrame) or set(needed) - set(findings):
@@ -123,7 +123,7 @@ def _checked(ds: xr.Dataset, findings: pd.DataFrame) -> pd.DataFrame:
     return table.assign(station=text["station"].astype(str), time=time, check=text["check"])
 
 
-def _positions(ds: xr.Dataset, rows: pd.DataFrame) -> xr.DataArray:
+def _mask_of(ds: xr.Dataset, rows: pd.DataFrame) -> xr.DataArray:
     ids = series.labels(ds)
     station = pd.Index(ids).get_indexer(rows["station"])
     time = ds.indexes["time"].get_indexer(rows["time"]) if "time" in ds.dims else np.full(len(rows), -1)

@@ -94,7 +94,7 @@ def roughness(
     heights = known_heights(records, anemometer_height)
     out = lengths_from(records, source, heights=heights, **estimate)
     axis = series.axis_of(records)
-    mast = _latest(heights, axis) if axis in heights.dims else heights
+    mast = _latest_height(heights, axis) if axis in heights.dims else heights
     factor = wieringa_factor(out["roughness_length"].where(out["roughness_length"] < mast), mast, reference)
     out["exposure_factor"] = factor.drop_attrs(deep=False).assign_attrs(units="1", terrain=label)
     out["inhomogeneous"] = (abs(factor - 1) >= INHOMOGENEOUS).any("sector").drop_attrs(deep=False)
@@ -102,7 +102,7 @@ def roughness(
     return stamp(out, ds.attrs, "roughness", f"roughness({out.attrs['source']})")
 
 
-def _latest(heights: xr.DataArray, axis: str) -> xr.DataArray:
+def _latest_height(heights: xr.DataArray, axis: str) -> xr.DataArray:
     position = xr.DataArray(np.arange(heights.sizes[axis]), dims=axis)
     return heights.isel({axis: (position * heights.notnull()).argmax(axis)}).drop_vars(axis)
 
@@ -128,7 +128,7 @@ def lengths_from(
         out["overall_roughness_length"] = out["overall_roughness_length"].where(out["total"] >= min_count)
         out = out.drop_vars("total").assign_attrs(source=source)
     else:
-        out = _given(ds, source, sectors).assign_attrs(source="table")
+        out = _from_table(ds, source, sectors).assign_attrs(source="table")
     for name in ("roughness_length", "overall_roughness_length"):
         out[name].attrs = {"units": "m"}
     return out.transpose(..., "sector")
@@ -172,7 +172,7 @@ def _estimate(
     return out.assign(overall).drop_attrs(deep=False)
 
 
-def _given(ds: xr.Dataset, table: Any, sectors: int | None) -> xr.Dataset:
+def _from_table(ds: xr.Dataset, table: Any, sectors: int | None) -> xr.Dataset:
     overall = None
     if isinstance(table, xr.Dataset) and "roughness_length" in table:
         if "overall_roughness_length" in table:

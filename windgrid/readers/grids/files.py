@@ -22,7 +22,7 @@ _SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf", ".grib", ".grib1", ".grib2", ".gr
 
 def grid_paths(paths: Paths) -> list[Path]:
     """The files and Zarr stores that paths, patterns and folders stand for, each once."""
-    found: list[Path] = []
+    files: list[Path] = []
     for entry in [paths] if isinstance(paths, str | os.PathLike) else paths:
         path = Path(entry).expanduser()
         if path.is_dir() and not _is_zarr(path):
@@ -32,10 +32,10 @@ def grid_paths(paths: Paths) -> list[Path]:
         # cfgrib leaves its indexes beside the data.
         if not (matches := [match for match in matches if match.suffix != ".idx"]):
             raise ReadError(f"No NetCDF, Zarr or GRIB file was found at {str(entry)!r}. Check the path.")
-        found += sorted(matches)
-    if not found:
+        files += sorted(matches)
+    if not files:
         raise ReadError("No file was given. Pass a path, a pattern such as 'era5/*.nc', or a list of them.")
-    return list(dict.fromkeys(path.resolve() for path in found))
+    return list(dict.fromkeys(path.resolve() for path in files))
 
 
 def fingerprint(path: Path) -> str:

@@ -13,7 +13,7 @@ from windgrid.conventions.sphere import find_lon_lat
 CHUNK_BYTES = 128 * 2**20
 
 # Coordinates stored in single precision miss a round edge by up to this many degrees.
-_SLACK = 1e-4
+_EDGE_TOLERANCE = 1e-4
 
 
 def region_cells(ds: xr.Dataset, region: Any) -> tuple[dict[Hashable, np.ndarray], dict]:
@@ -27,8 +27,12 @@ def region_cells(ds: xr.Dataset, region: Any) -> tuple[dict[Hashable, np.ndarray
     width = 360 if east - west >= 360 else (east - west) % 360
     west -= 360 * (west + width > 360)
     lon, lat = (place.variable.astype(float) for place in find_lon_lat(ds))
-    eastward = (lon - west + _SLACK) % 360
-    inside = (eastward <= width + 2 * _SLACK) & (lat >= south - _SLACK) & (lat <= north + _SLACK)
+    eastward = (lon - west + _EDGE_TOLERANCE) % 360
+    inside = (
+        (eastward <= width + 2 * _EDGE_TOLERANCE)
+        & (lat >= south - _EDGE_TOLERANCE)
+        & (lat <= north + _EDGE_TOLERANCE)
+    )
     if not inside.any():
         raise OptionError(
             f"No cell lies in region={tuple(region)}, read as (west, south, east, north). The data spans "
@@ -78,7 +82,7 @@ def chunk_lengths(array: xr.DataArray, wanted: Mapping[Hashable, int]) -> dict[H
     ``wanted`` is how much of each dimension is to be read. Time grows first, so that a large grid is cut
     into tiles, each of which can be fitted and saved without reading any other.
     """
-    stored = _stored(array)
+    stored = _stored_chunks(array)
     lengths = {dim: min(stored[dim], wanted[dim]) for dim in array.dims}
     for dim in sorted(array.dims, key=lambda dim: (dim != "time", -array.dims.index(dim))):
         others = math.prod(lengths.values()) // lengths[dim] * array.dtype.itemsize
@@ -106,7 +110,7 @@ def chunk_sizes(index: np.ndarray, length: int) -> tuple[int, ...]:
     return tuple(np.diff([0, *(np.flatnonzero(cuts) + 1), index.size]).tolist())
 
 
-def _stored(array: xr.DataArray) -> dict[Hashable, int]:
+def _stored_chunks(array: xr.DataArray) -> dict[Hashable, int]:
     """The smallest piece that can be read without waste."""
     if "GRIB_gridType" in array.attrs and array.encoding.get("grib"):
         field = ("latitude", "longitude", "y", "x", "values")

@@ -38,7 +38,7 @@ def by_station(network: list[Series], notes: Notes) -> dict[str, list[Series]]:
     for station, names in publishers.items():
         if len(names) > 1:
             apart = " and ".join(f"{name}:{station}" for name in sorted(names))
-            notes.add(f"id used by more than one publisher, kept apart as {apart}", station, look=True)
+            notes.add(f"id used by more than one publisher, kept apart as {apart}", station, warn=True)
     return {
         name: stations[name]
         for name in sorted(stations, key=lambda n: (n.zfill(20) if n.isdigit() else n, n))
@@ -56,15 +56,17 @@ def merge(stations: dict[str, list[Series]], notes: Notes) -> xr.Dataset:
     shape = (len(stations), axis.size)
     names = [name for name in ATTRIBUTES if any(series.has(name) for series in network)]
     grids = {name: np.full(shape, np.nan, dtype=np.float32) for name in names}
-    watches: dict[str, NDArray[np.bool_]] = defaultdict(lambda: np.zeros(shape, dtype=bool))
+    observed: dict[str, NDArray[np.bool_]] = defaultdict(lambda: np.zeros(shape, dtype=bool))
     maxima = {name for series in network for name in series.maxima if series.has(name)}
 
     for row, (station, parts) in enumerate(stations.items()):
         _note_steps(station, parts, notes)
-        for name, cells in _watched(parts, axis):
-            watches[name][row, cells] = True
+        for name, cells in _observed_steps(parts, axis):
+            observed[name][row, cells] = True
         _drop_covered(station, parts, notes)
-        maxima |= _place(station, parts, axis, {name: grid[row] for name, grid in grids.items()}, notes)
+        maxima |= _place_on_axis(
+            station, parts, axis, {name: grid[row] for name, grid in grids.items()}, notes
+        )
 
     dims = ("station", "year" if axis.unit == "Y" else "time")
     ds = xr.Dataset({name: (dims, grid, dict(ATTRIBUTES[name])) for name, grid in grids.items()})
@@ -72,34 +74,34 @@ def merge(stations: dict[str, list[Series]], notes: Notes) -> xr.Dataset:
         ds["year"] = 1970 + axis.start + np.arange(axis.size)
     else:
         ds["time"] = ("time", axis.times(), {"standard_name": "time", "long_name": "time (UTC)"})
-    for name, watch in watches.items():
+    for name, flags in observed.items():
         attrs = {"long_name": f"whether the station was watched for {name}"}
-        ds[f"{name}_observed"] = (dims, watch | ~np.isnan(grids[name]), attrs)
+        ds[f"{name}_observed"] = (dims, flags | ~np.isnan(grids[name]), attrs)
     for name in (name for name in WINDS if name in grids):
-        _describe(ds, name, list(averaging[name].values()), name in maxima)
+        _set_quantity_attrs(ds, name, list(averaging[name].values()), name in maxima)
     return ds
 
 
-def _label(length: float) -> str:
+def _averaging_label(length: float) -> str:
     return "unknown" if np.isnan(length) else duration_label(length)
 
 
 def _averaging(station: str, parts: list[Series], name: str) -> float | None:
     """A station's one averaging time for a variable: NaN if it is unknown, None if there are no values."""
-    found = {_label(s.averaging.get(name, np.nan)): s for s in parts if s.has(name)}
-    if len(found) > 1:
-        listed = " and ".join(f"{label} in {series.file}" for label, series in found.items())
-        remedy = "State the unknown one with averaging_time=, or read" if "unknown" in found else "Read"
+    by_label = {_averaging_label(s.averaging.get(name, np.nan)): s for s in parts if s.has(name)}
+    if len(by_label) > 1:
+        listed = " and ".join(f"{label} in {series.file}" for label, series in by_label.items())
+        remedy = "State the unknown one with averaging_time=, or read" if "unknown" in by_label else "Read"
         raise UnitError(
             f"Station {station} has {name} with different averaging times: {listed}. They cannot share one "
             f"record. {remedy} those files separately.",
-            asks="averaging_time" if "unknown" in found else (),
+            asks="averaging_time" if "unknown" in by_label else (),
         )
-    return next((series.averaging.get(name, np.nan) for series in found.values()), None)
+    return next((series.averaging.get(name, np.nan) for series in by_label.values()), None)
 
 
-def _describe(ds: xr.Dataset, name: str, lengths: list[float | None], maximum: bool) -> None:
-    labels = {_label(length) for length in lengths if length is not None}
+def _set_quantity_attrs(ds: xr.Dataset, name: str, lengths: list[float | None], maximum: bool) -> None:
+    labels = {_averaging_label(length) for length in lengths if length is not None}
     ds[name].attrs |= {"quantity": name, "averaging_time": "mixed" if len(labels) > 1 else min(labels)}
     if len(labels) > 1:
         attrs = {"long_name": f"averaging time of {name}", "units": "s"}
@@ -116,7 +118,7 @@ def _note_steps(station: str, parts: list[Series], notes: Notes) -> None:
     ]
     if changes:
         more = f", and {len(changes) - 4} more times" if len(changes) > 4 else ""
-        notes.add(f"sampling step changes {', '.join(changes[:4])}{more}", station, look=True)
+        notes.add(f"sampling step changes {', '.join(changes[:4])}{more}", station, warn=True)
 
 
 def _long_period_ends(series: Series) -> NDArray[np.datetime64] | None:
@@ -129,7 +131,7 @@ def _long_period_ends(series: Series) -> NDArray[np.datetime64] | None:
     return None
 
 
-def _watched(parts: list[Series], axis: Axis) -> list[tuple[str, NDArray[np.int64]]]:
+def _observed_steps(parts: list[Series], axis: Axis) -> list[tuple[str, NDArray[np.int64]]]:
     """The steps in which a station was watched for a variable, although they may hold no value of it."""
     watched = []
     finer = [series.time for series in parts if series.period is None]
@@ -184,10 +186,12 @@ def _drop_covered(station: str, parts: list[Series], notes: Notes) -> None:
                 action="values_left_out",
             )
             above = f"conflict: {what} above the finer records, kept at the start of its period"
-            notes.add(above, station, name, (excess > _SAME_SPEED).sum(), look=True)
+            notes.add(above, station, name, (excess > _SAME_SPEED).sum(), warn=True)
 
 
-def _place(station: str, parts: list[Series], axis: Axis, out: dict[str, NDArray], notes: Notes) -> set[str]:
+def _place_on_axis(
+    station: str, parts: list[Series], axis: Axis, out: dict[str, NDArray], notes: Notes
+) -> set[str]:
     """Put one station's rows on the axis. Returns the variables that are now mostly maxima of several."""
     time = np.concatenate([series.time for series in parts])
     cell = axis.cell(time)
@@ -241,5 +245,5 @@ def _note_repeats(station: str, name: str, time: NDArray, values: NDArray, notes
         at = conflict.argmax()
         example = f"first at {time[at]}: {values[at]:.1f} and {values[at + 1]:.1f} m/s"
         what = f"conflict between values for one time, the higher kept ({example})"
-        notes.add(what, station, name, conflict.sum(), look=True)
+        notes.add(what, station, name, conflict.sum(), warn=True)
     return int(time.size - repeat.sum())

@@ -14,7 +14,7 @@ from windgrid.conventions.provenance import stamp, with_log
 from windgrid.conventions.units import Duration, duration_label, pressure_factor, seconds, speed_factor
 from windgrid.readers.formats import FORMATS
 from windgrid.readers.network.merge import by_station, merge
-from windgrid.readers.network.sites import loose, note_names, read_sites, with_sites
+from windgrid.readers.network.sites import loose_id, note_names, read_sites, with_sites
 from windgrid.readers.series import WINDS, NoWindError, Request, Series, UnrecognisedError, screen
 from windgrid.readers.tables import layouts
 from windgrid.readers.tables.headings import COLUMNS
@@ -104,7 +104,7 @@ def read_stations(
     _check_options(request, format, encoding)
     files = find_files(paths)
     sites = {} if stations is None else read_sites(stations, request, encoding)
-    request.known_stations = frozenset(map(loose, sites))
+    request.known_stations = frozenset(map(loose_id, sites))
     if isinstance(stations, str | os.PathLike):
         listing = Path(stations).expanduser().resolve()
         files = {path: named for path, named in files.items() if named or path.resolve() != listing}
@@ -197,20 +197,20 @@ def _read_files(
     network: list[Series] = []
     skipped: list[ReadError] = []
     for path, named in files.items():
-        before, passed = len(network), []
+        before, errors = len(network), []
         for source in open_sources(path, encoding):
             try:
                 network += _read_source(source, format, request)
             except (NoWindError, UnrecognisedError) as error:
-                passed.append(error)
+                errors.append(error)
         if (
             len(network) == before
             and named
-            and passed
-            and all(isinstance(e, UnrecognisedError) for e in passed)
+            and errors
+            and all(isinstance(e, UnrecognisedError) for e in errors)
         ):
-            raise passed[0]
-        skipped += passed
+            raise errors[0]
+        skipped += errors
     if not network:
         reasons = sorted(skipped, key=lambda error: isinstance(error, UnrecognisedError))
         more = (
@@ -221,7 +221,7 @@ def _read_files(
             asks=reasons[0].arguments if reasons else (),
         )
     for reason in skipped:
-        request.notes.add(f"file skipped: {reason}", look=True, action="values_left_out")
+        request.notes.add(f"file skipped: {reason}", warn=True, action="values_left_out")
     return network
 
 
@@ -235,24 +235,26 @@ def _read_source(source: Source, format: str | None, request: Request) -> list[S
         return []
     if not source.data or source.data.isspace():
         raise NoWindError(f"{source.label} is empty.")
-    found = None
+    records = None
     # Naming a file's wind column asks for the file to be read as a general table, whoever published it.
     if format in FORMATS or (format is None and not layouts.is_named(source, request)):
         for row in [FORMATS[format]] if format else FORMATS.values():
             if header := row.recognise(source):
-                found = row.read(header, request)
-                for series in found:
+                records = row.read(header, request)
+                for series in records:
                     series.publisher = row.ids
                 break
-    if found is None:
+    if records is None:
         if format in FORMATS:
             raise UnrecognisedError(
                 f"{source.label} is not in the format {format!r}. Leave format= out.", asks="format"
             )
-        found = layouts.read(source, format, request)
+        records = layouts.read(source, format, request)
 
-    note_names(source, [f"{series.station} {series.site.get('name', '')}" for series in found], request.notes)
-    screened = [screen(series, request.notes) for series in found]
+    note_names(
+        source, [f"{series.station} {series.site.get('name', '')}" for series in records], request.notes
+    )
+    screened = [screen(series, request.notes) for series in records]
     windy = [series for series in screened if series.windy().any()]
     if not windy:
         raise NoWindError(
@@ -275,7 +277,7 @@ def _note_unused(network: list[Series], request: Request) -> None:
         if request.columns.keys() & set(_SPEEDS):
             unused.append("columns")
         for name in unused:
-            request.notes.add(f"{name}= not used, since the files' format defines it", look=True)
+            request.notes.add(f"{name}= not used, since the files' format defines it", warn=True)
 
 
 def _state_averaging(network: list[Series], given: Duration | Mapping[str, Duration]) -> None:
@@ -287,11 +289,11 @@ def _state_averaging(network: list[Series], given: Duration | Mapping[str, Durat
         for series in network:
             if series.presumed:
                 series.averaging[name] = length
-        found = {series.averaging.setdefault(name, length) for series in network if series.has(name)}
-        if found and length not in found:
+        lengths = {series.averaging.setdefault(name, length) for series in network if series.has(name)}
+        if lengths and length not in lengths:
             raise invalid(
                 "averaging_time",
                 duration,
                 f"is at odds with the files, whose {name} is averaged over "
-                f"{duration_label(min(found))}. Leave it out, and convert with standardise().",
+                f"{duration_label(min(lengths))}. Leave it out, and convert with standardise().",
             )

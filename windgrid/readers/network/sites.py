@@ -11,7 +11,7 @@ import xarray as xr
 
 from windgrid.conventions.errors import OptionError, ReadError
 from windgrid.readers.series import HEIGHT, WINDS, Notes, Request, Series
-from windgrid.readers.tables.headings import SITE, guess, named
+from windgrid.readers.tables.headings import SITE, guess, positions_of
 from windgrid.readers.text.delimited import Header, Table, headers, key
 from windgrid.readers.text.sources import Source, open_sources
 
@@ -28,17 +28,17 @@ _RANGES = {"lon": (-180, 360), "lat": (-90, 90), "elevation": (-450, 9000), "hei
 _SAME_PLACE = 0.05
 
 
-def loose(station: str) -> str:
+def loose_id(station: str) -> str:
     """An id as it is matched when it has no exact match: a spreadsheet drops zeros in front."""
     return re.sub(r"^0+(?=.)|\.0$", "", key(station))
 
 
-def known(site: dict[str, Any]) -> dict[str, Any]:
+def _without_blanks(site: dict[str, Any]) -> dict[str, Any]:
     """The entries of a site that have a value."""
     return {name: value for name, value in site.items() if value == value and value not in ("", None)}
 
 
-def metres(heading: str) -> float:
+def metre_factor(heading: str) -> float:
     """The factor that turns the heights under ``heading`` into metres."""
     return 0.3048 if re.search(r"(?<![a-z])(ft|feet)\b", heading.lower()) else 1.0
 
@@ -50,7 +50,7 @@ def note_names(source: Source, names: list[str], notes: Notes) -> None:
         what = (
             f"{source.label} is not Unicode and is taken as Windows-1252; if names look wrong, give encoding="
         )
-        notes.add(what, look=bool(re.search(r"[^ -~]{3}|\ufffd", text)), action="assumed")
+        notes.add(what, warn=bool(re.search(r"[^ -~]{3}|\ufffd", text)), action="assumed")
 
 
 def read_sites(stations: Any, request: Request, encoding: str | None) -> Sites:
@@ -76,7 +76,7 @@ def read_sites(stations: Any, request: Request, encoding: str | None) -> Sites:
     for header in (header for source in sources for header in headers(source)):
         columns = _site_columns(header, request)
         if len(columns) > 1 and "station" in columns:
-            sites = _sites(Table(header, columns.values(), request.notes, strict=False), columns)
+            sites = _listed_sites(Table(header, columns.values(), request.notes, strict=False), columns)
             if not sites:
                 raise ReadError(
                     f"{header.source.label} lists no stations. Fill it in, or leave stations= out.",
@@ -95,10 +95,10 @@ def read_sites(stations: Any, request: Request, encoding: str | None) -> Sites:
 def _site_columns(header: Header, request: Request) -> dict[str, int]:
     columns: dict[str, int] = {}
     for ours in ("station", *SITE):
-        given = named(header, request.columns.get(ours, ()))
-        found = [i for i, name in enumerate(header.names) if guess(name) == ours]
-        if given or found:
-            columns[ours] = (given or [i for i in found if header.keys[i] == ours] or found)[0]
+        given = positions_of(header, request.columns.get(ours, ()))
+        guessed = [i for i, name in enumerate(header.names) if guess(name) == ours]
+        if given or guessed:
+            columns[ours] = (given or [i for i in guessed if header.keys[i] == ours] or guessed)[0]
     if header.has("station name", "name", "height(m)", "open year"):
         # Met Éireann's StationDetails.csv has the number under "station name" and the altitude as "height".
         columns |= {"station": header.keys.index("station name"), "name": header.keys.index("name")}
@@ -108,7 +108,7 @@ def _site_columns(header: Header, request: Request) -> dict[str, int]:
     return columns
 
 
-def _sites(table: Table, columns: dict[str, int]) -> Sites:
+def _listed_sites(table: Table, columns: dict[str, int]) -> Sites:
     if ("lon" in columns) != ("lat" in columns):
         raise ReadError(
             f"{table.label} has only one of 'lon' and 'lat'. Name the other in columns=.", asks="columns"
@@ -116,12 +116,12 @@ def _sites(table: Table, columns: dict[str, int]) -> Sites:
     values = {
         ours: table.text(i).to_pylist()
         if ours in ("station", "name")
-        else (table.numbers(i, (-999, -999.9, -9999)) * metres(table.header.names[i])).tolist()
+        else (table.numbers(i, (-999, -999.9, -9999)) * metre_factor(table.header.names[i])).tolist()
         for ours, i in columns.items()
     }
     sites: Sites = {}
     for row, station in enumerate(values.pop("station")):
-        site = known({ours: column[row] for ours, column in values.items()})
+        site = _without_blanks({ours: column[row] for ours, column in values.items()})
         if station and sites.setdefault(station, site) != site:
             raise ReadError(
                 f"{table.where(row)}: station {station} is listed twice, differently. Keep one row."
@@ -129,19 +129,29 @@ def _sites(table: Table, columns: dict[str, int]) -> Sites:
     return sites
 
 
-def _apart(one: dict[str, Any], other: dict[str, Any]) -> bool:
-    turns = (one.get(name, np.nan) - other.get(name, np.nan) for name in ("lon", "lat"))
-    return any(abs((turn + 180) % 360 - 180) > _SAME_PLACE for turn in turns)
+def _positions_differ(one: dict[str, Any], other: dict[str, Any]) -> bool:
+    shifts = (one.get(name, np.nan) - other.get(name, np.nan) for name in ("lon", "lat"))
+    return any(abs((shift + 180) % 360 - 180) > _SAME_PLACE for shift in shifts)
 
 
-def _site(station: str, parts: list[Series], listed: dict[str, Any], notes: Notes) -> dict[str, Any]:
+def _merged_site(station: str, parts: list[Series], listed: dict[str, Any], notes: Notes) -> dict[str, Any]:
     site: dict[str, Any] = {}
     for series in sorted(parts, key=lambda series: series.time.max()):
         notes.add(
-            "position differs between files, the latest kept", station, "", _apart(site, series.site), True
+            "position differs between files, the latest kept",
+            station,
+            "",
+            _positions_differ(site, series.site),
+            True,
         )
-        site |= known(series.site)
-    notes.add("stations= moves it from the position in its files", station, "", _apart(site, listed), True)
+        site |= _without_blanks(series.site)
+    notes.add(
+        "stations= moves it from the position in its files",
+        station,
+        "",
+        _positions_differ(site, listed),
+        True,
+    )
     site |= listed
     for name, (low, high) in _RANGES.items():
         if name in site and not low <= site[name] <= high:
@@ -155,7 +165,7 @@ def _site(station: str, parts: list[Series], listed: dict[str, Any], notes: Note
             notes.add(
                 f"impossible {name} of {site.pop(name):g} m left out",
                 station,
-                look=True,
+                warn=True,
                 action="values_left_out",
             )
     return site
@@ -163,19 +173,21 @@ def _site(station: str, parts: list[Series], listed: dict[str, Any], notes: Note
 
 def with_sites(ds: xr.Dataset, stations: dict[str, list[Series]], table: Sites, notes: Notes) -> xr.Dataset:
     """``ds`` with the ids, names, positions and heights of its stations."""
-    alike: dict[str, list[str]] = {}
+    by_loose_id: dict[str, list[str]] = {}
     for station in table:
-        alike.setdefault(loose(station), []).append(station)
+        by_loose_id.setdefault(loose_id(station), []).append(station)
     sites = []
     for station, parts in stations.items():
         # Where publishers share an id, a row under the bare id is for the one whose files give no position.
-        placed = any("lat" in known(series.site) for series in parts)
+        placed = any("lat" in _without_blanks(series.site) for series in parts)
         name = station if placed or station in table else parts[0].station
-        matches = [name] if name in table else [n for n in alike.get(loose(name), []) if n not in stations]
+        matches = (
+            [name] if name in table else [n for n in by_loose_id.get(loose_id(name), []) if n not in stations]
+        )
         listed = table[matches[0]] if len(matches) == 1 else {}
-        sites.append(_site(station, parts, listed, notes))
+        sites.append(_merged_site(station, parts, listed, notes))
         if "lat" not in sites[-1] or "lon" not in sites[-1]:
-            notes.add("no position: give one in stations= to map it", station, look=bool(table))
+            notes.add("no position: give one in stations= to map it", station, warn=bool(table))
 
     names = [site.get("name", station) for station, site in zip(stations, sites, strict=True)]
     ds = ds.assign_coords(
@@ -200,10 +212,10 @@ def _settle_heights(ds: xr.Dataset, heights: np.ndarray, notes: Notes) -> xr.Dat
     """Fill in ``heights`` where they never change, and keep the history only if one does."""
     history, changes = ds[HEIGHT].values, False
     for row, station in enumerate(ds.station.values):
-        found = pd.unique(history[row][~np.isnan(history[row])]).astype(float).round(3)
-        if found.size > 1:
-            listed = ", ".join(f"{height:g}" for height in found[:8])
-            notes.add(f"anemometer height changes ({listed} m): see {HEIGHT}", station, look=True)
+        recorded = pd.unique(history[row][~np.isnan(history[row])]).astype(float).round(3)
+        if recorded.size > 1:
+            listed = ", ".join(f"{height:g}" for height in recorded[:8])
+            notes.add(f"anemometer height changes ({listed} m): see {HEIGHT}", station, warn=True)
             notes.add(
                 "height in stations= not used, since the files give a history",
                 station,
@@ -214,6 +226,6 @@ def _settle_heights(ds: xr.Dataset, heights: np.ndarray, notes: Notes) -> xr.Dat
             heights[row], changes = np.nan, True
             history[row] = pd.Series(history[row]).ffill().bfill()
         else:
-            heights[row] = found[0] if found.size and np.isnan(heights[row]) else heights[row]
+            heights[row] = recorded[0] if recorded.size and np.isnan(heights[row]) else heights[row]
             history[row] = heights[row]
     return ds if changes else ds.drop_vars(HEIGHT)

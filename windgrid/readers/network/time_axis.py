@@ -19,24 +19,24 @@ CELLS_PER_ROW = 10
 SMALL_BELOW_HOURLY, SMALL = 2_000_000, 30_000_000
 MAX_CELLS = 1_000_000_000
 
-_BLOCK = 24
+_GAPS_PER_BLOCK = 24
 
 
 def steady_steps(time: NDArray[np.datetime64]) -> list[tuple[np.datetime64, int]]:
     """Each sampling step in seconds that holds for about 50 rows or more, with the time when it sets in."""
     gaps = np.diff(time).astype(np.int64)
-    blocks = gaps[: gaps.size // _BLOCK * _BLOCK].reshape(-1, _BLOCK)
-    usual = np.sort(blocks, axis=1)[:, _BLOCK // 2]
+    blocks = gaps[: gaps.size // _GAPS_PER_BLOCK * _GAPS_PER_BLOCK].reshape(-1, _GAPS_PER_BLOCK)
+    usual = np.sort(blocks, axis=1)[:, _GAPS_PER_BLOCK // 2]
     steady = ((blocks == usual[:, None]).mean(axis=1) >= 0.75) & (usual <= DAY)
     starts = np.flatnonzero(steady[:-1] & steady[1:] & (usual[:-1] == usual[1:]))
     starts = starts[np.diff(usual[starts], prepend=0) != 0]
-    found = []
+    steps = []
     for block in starts:
-        row = block * _BLOCK + int(np.argmax(blocks[block] == usual[block]))
+        row = block * _GAPS_PER_BLOCK + int(np.argmax(blocks[block] == usual[block]))
         while row and gaps[row - 1] == usual[block]:
             row -= 1
-        found.append((time[row], int(usual[block])))
-    return found
+        steps.append((time[row], int(usual[block])))
+    return steps
 
 
 def distinct(time: NDArray[np.datetime64]) -> NDArray[np.datetime64]:
@@ -81,14 +81,14 @@ def choose_axis(network: list[Series], stations: int, notes: Notes) -> Axis:
             f"{annual} holds annual maxima, and other files hold time series. Read them separately."
         )
     if periods in ({"Y"}, {"M"}):
-        axis = _spanning(network, "Y" if "Y" in periods else "M", 1)
+        axis = _spanning_axis(network, "Y" if "Y" in periods else "M", 1)
     else:
         wanted = min(map(_step_for, network))
         # The nearest, since stamps that wander by a few seconds should not halve the step.
         finest = min(STEPS, key=lambda step: abs(np.log(step / wanted)))
         rows = sum(series.time.size for series in network)
         for step in STEPS[STEPS.index(finest) :]:
-            axis = _spanning(network, "s", step)
+            axis = _spanning_axis(network, "s", step)
             if stations * axis.size <= max(
                 CELLS_PER_ROW * rows, SMALL_BELOW_HOURLY if step < HOUR else SMALL
             ):
@@ -97,7 +97,7 @@ def choose_axis(network: list[Series], stations: int, notes: Notes) -> Axis:
             notes.add(
                 f"a common step of {duration_label(finest)} would be mostly empty, so the records keep the "
                 f"maximum of each {duration_label(axis.step)}; read the finer ones alone to keep their step",
-                look=True,
+                warn=True,
             )
     if stations * axis.size > MAX_CELLS:
         raise LimitError(
@@ -112,11 +112,11 @@ def _step_for(series: Series) -> int:
     """The step that one series calls for. Irregular times keep at least their hour."""
     if series.period:
         return DAY
-    beat = int(np.gcd.reduce(np.diff(series.time.view(np.int64)), initial=DAY))
-    return min(series.step, usual_step(series.time), max(beat, HOUR))
+    common_divisor = int(np.gcd.reduce(np.diff(series.time.view(np.int64)), initial=DAY))
+    return min(series.step, usual_step(series.time), max(common_divisor, HOUR))
 
 
-def _spanning(network: list[Series], unit: Literal["s", "M", "Y"], step: int) -> Axis:
+def _spanning_axis(network: list[Series], unit: Literal["s", "M", "Y"], step: int) -> Axis:
     first = min(series.time.min() for series in network)
     last = max(period_end(series, series.time.max()) for series in network)
     start, end = (int(time.astype(f"datetime64[{unit}]").astype(np.int64)) for time in (first, last))

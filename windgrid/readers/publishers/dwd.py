@@ -60,8 +60,8 @@ def read(header: Header, request: Request) -> list[Series]:
     whole.averaging = {"speed": float(step), "gust": 3.0}
     whole.maxima = ("gust",)
 
-    found = [series for series, _ in per_station(whole, table.text("stations_id"), table.where)]
-    for series in found:
+    records = [series for series, _ in per_station(whole, table.text("stations_id"), table.where)]
+    for series in records:
         series.station = series.station.zfill(5)
         series.site = _site(header.source, series.station)
         masts = _metadata(header.source, "Geraete_Wind(geschwindigkeit|spitze)", series.station)
@@ -72,7 +72,7 @@ def read(header: Header, request: Request) -> list[Series]:
         else:
             # The stamp ends the interval.
             series.time = _utc(series, header.source, column, request) - np.timedelta64(step, "s")
-    return found
+    return records
 
 
 def _metadata(source: Source, subject: str, station: str) -> list[dict[str, str]]:
@@ -116,7 +116,7 @@ def _utc(series: Series, source: Source, column: str, request: Request) -> times
                 return times.to_utc(series.time, request.timezone, request, series.station)
             what = f"{source.label} taken as UTC, since no Metadaten_Parameter beside it says when MEZ ended"
             request.notes.add(
-                what, series.station, look=bool((series.time < _RECENT).any()), action="assumed"
+                what, series.station, warn=bool((series.time < _RECENT).any()), action="assumed"
             )
             return series.time
         in_mez = _in_force(rows, ["MEZ" in row.get("zusatz-info", "") for row in rows], series.time) == 1

@@ -21,12 +21,12 @@ _COLUMNS = {
 }
 _PLACES = {"lon": "longitude", "lat": "latitude", "elevation": "elevation"}
 _TIME = ["year", "month", "day", "hour", "minute"]
-_KIND = "wind_speed_measurement_code"
+_TYPE_CODE = "wind_speed_measurement_code"
 
 
 def recognise(source: Source) -> Header | None:
     """The header, known by the codes that follow each variable."""
-    header = find_header(source, "wind_speed_quality_code", "wind_speed", _KIND)
+    header = find_header(source, "wind_speed_quality_code", "wind_speed", _TYPE_CODE)
     return header if header and header.first("station_id", "station") else None
 
 
@@ -34,7 +34,15 @@ def read(header: Header, request: Request) -> list[Series]:
     """The stations of a file."""
     station, remarks = header.first("station_id", "station"), header.first("remarks", "rem")
     codes = {ours: f"{theirs}_quality_code" for ours, theirs in _COLUMNS.items()}
-    wanted = [*_COLUMNS.values(), *codes.values(), *_PLACES.values(), *_TIME, "date", "station_name", _KIND]
+    wanted = [
+        *_COLUMNS.values(),
+        *codes.values(),
+        *_PLACES.values(),
+        *_TIME,
+        "date",
+        "station_name",
+        _TYPE_CODE,
+    ]
     table = Table(header, [station, remarks, *wanted], request.notes)
     values = {
         ours: table.numbers(theirs, (-9999, 999) if ours == "direction" else (-9999,), {"vrb": np.nan})
@@ -46,7 +54,7 @@ def read(header: Header, request: Request) -> list[Series]:
         time = stamped_times(table, "date", values, request)
     site = {ours: table.numbers(theirs, (-999.9,)) for ours, theirs in _PLACES.items()}
 
-    found = []
+    records = []
     whole = Series("", table.label, time, values, step=HOUR, sparse_gusts=True)
     for series, rows in per_station(whole, table.text(station), table.where):
         series.site = last_site(site, table.text("station_name"), rows, time)
@@ -54,9 +62,9 @@ def read(header: Header, request: Request) -> list[Series]:
             name: reports.apply_quality(series, name, table.text(column).take(rows), request)
             for name, column in codes.items()
         }
-        reports.keep_one_averaging(series, table.text(_KIND).take(rows), request)
+        reports.keep_one_averaging(series, table.text(_TYPE_CODE).take(rows), request)
         reports.add_remarked_peaks(
             series, table.text(remarks).take(rows), rejected["speed"] | rejected["gust"], request
         )
-        found.append(series)
-    return found
+        records.append(series)
+    return records

@@ -49,15 +49,15 @@ def read(header: Header, request: Request) -> list[Series]:
     site = {name: table.numbers(name) for name in _PLACES}
     reported = _reported_clock(table)
 
-    found = []
+    records = []
     whole = Series("", table.label, time, values, step=HOUR, sparse_gusts=True)
     for series, rows in per_station(whole, table.text("station"), table.where):
         series.site = last_site(site, table.text(None), rows, time)
         series.time = times.to_utc(series.time, request.timezone or "UTC", request, series.station)
-        off = np.abs(series.time.view(np.int64) % DAY - reported[rows])
-        if (off > 0).sum() > max(2, (off == 0).sum() / 4):
+        clock_error = np.abs(series.time.view(np.int64) % DAY - reported[rows])
+        if (clock_error > 0).sum() > max(2, (clock_error == 0).sum() / 4):
             raise ReadError(
-                f"{table.where(rows[(off > 0).argmax()])}: 'valid' is not in {request.timezone or 'UTC'}, "
+                f"{table.where(rows[(clock_error > 0).argmax()])}: 'valid' is not in {request.timezone or 'UTC'}, "
                 "going by "
                 "the METAR's own time. Give the zone that was chosen for the export, like "
                 "timezone='America/Chicago'.",
@@ -65,8 +65,8 @@ def read(header: Header, request: Request) -> list[Series]:
             )
         moved = peak_time[rows] + (series.time - time[rows])
         reports.add_peaks(series, moved, peak[rows], peak_direction[rows], request)
-        found.append(series)
-    return found
+        records.append(series)
+    return records
 
 
 def _reported_clock(table: Table) -> NDArray[np.float64]:

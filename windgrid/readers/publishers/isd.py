@@ -85,7 +85,7 @@ def _fixed_width(source: Source, request: Request) -> list[Series]:
     fields = captured(lines, _RECORD)
     unread = pc.and_(pc.equal(fields["id"], ""), pc.not_equal(lines, "")).to_numpy(zero_copy_only=False)
     what = f"line that is no ISD record left out of {source.label} (first: line {unread.argmax() + 1})"
-    request.notes.add(what, count=unread.sum(), look=True, action="values_left_out")
+    request.notes.add(what, count=unread.sum(), warn=True, action="values_left_out")
 
     def where(row: int) -> str:
         return f"{source.label}, line {row + 1}"
@@ -114,7 +114,7 @@ def _stations(
     unplaced = (site["lon"] == 0) & (site["lat"] == 0)
     site = {name: np.where(unplaced, np.nan, column) for name, column in site.items()}
 
-    found = []
+    records = []
     for series, rows in per_station(whole, fields["id"], where):
         code = series.station.zfill(11)
         series.station = f"{code[:6]}-{code[6:]}"
@@ -132,8 +132,8 @@ def _stations(
             highest = np.fmax(highest, series.values["gust"])
         series.values["gust"] = highest
         reports.add_remarked_peaks(series, fields["remarks"].take(rows), rejected, request)
-        found.append(series)
-    return found
+        records.append(series)
+    return records
 
 
 def recognise_lite(source: Source) -> Header | None:
@@ -152,6 +152,6 @@ def read_lite(header: Header, request: Request) -> list[Series]:
     table = Table(header, [*_LITE[:4], "pressure", "direction", "speed"], request.notes)
     values = {name: table.numbers(name, (-9999,)) / 10 for name in ("speed", "pressure")}
     values["direction"] = table.numbers("direction", (-9999, 0, 999))
-    named = re.match(r"\w\d{5}(-\d{5})?(?!\d)", header.source.name)
+    station_id = re.match(r"\w\d{5}(-\d{5})?(?!\d)", header.source.name)
     time = numbered_times(table, _LITE[:4], values, request)
-    return [Series(named[0] if named else header.source.stem, table.label, time, values, step=HOUR)]
+    return [Series(station_id[0] if station_id else header.source.stem, table.label, time, values, step=HOUR)]

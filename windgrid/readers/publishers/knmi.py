@@ -43,10 +43,10 @@ def read(header: Header, request: Request) -> list[Series]:
     else:
         whole.maxima, whole.period = ("speed", "gust"), "D"
     sites = _sites(header.preamble)
-    found = [series for series, _ in per_station(whole, table.text("stn"), table.where)]
-    for series in found:
+    records = [series for series, _ in per_station(whole, table.text("stn"), table.where)]
+    for series in records:
         series.site = sites.get(series.station, {})
-    return found
+    return records
 
 
 def _sites(preamble: str) -> dict[str, dict[str, Any]]:

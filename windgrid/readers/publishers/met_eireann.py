@@ -54,17 +54,17 @@ def read(header: Header, request: Request) -> list[Series]:
     name = re.search(r'(?i)station name:[ \t]*([^\n"]*)', header.preamble)
     series.site = {
         "name": name[1].strip(" \t,;|") if name else "",
-        "lon": _stated(header, "longitude:"),
-        "lat": _stated(header, "latitude:"),
-        "elevation": _stated(header, "station height:"),
+        "lon": _preamble_number(header, "longitude:"),
+        "lat": _preamble_number(header, "latitude:"),
+        "elevation": _preamble_number(header, "station height:"),
     }
     return [series]
 
 
-def _stated(header: Header, label: str) -> float:
+def _preamble_number(header: Header, label: str) -> float:
     """The number that follows ``label`` above the table, or NaN."""
-    found = re.search(rf'{label}[\s",;|]*(-?\d+(?:[.,]\d+)?)', header.preamble, re.IGNORECASE)
-    return float(found[1].replace(",", ".")) if found else np.nan
+    number = re.search(rf'{label}[\s",;|]*(-?\d+(?:[.,]\d+)?)', header.preamble, re.IGNORECASE)
+    return float(number[1].replace(",", ".")) if number else np.nan
 
 
 def _speeds(table: Table, column: str | None) -> np.ndarray:

@@ -30,7 +30,7 @@ def read(header: Header, request: Request) -> list[Series]:
     # The status is the middle one of a flag's five digits.
     doubted = {name: table.numbers(column) // 100 % 10 > 0 for name, column in flags.items()}
 
-    found = []
+    records = []
     whole = Series(
         "", table.label, end - np.timedelta64(HOUR, "s"), values, {"speed": HOUR, "gust": 3.0}, ("gust",)
     )
@@ -48,7 +48,7 @@ def read(header: Header, request: Request) -> list[Series]:
         middle = end[rows][longer] - (hours[rows][longer] * HOUR / 2).astype("timedelta64[s]")
         day, gust = middle.astype("datetime64[D]"), {"gust": series.values["gust"][longer]}
         if longer.any():
-            found.append(
+            records.append(
                 Series(
                     series.station, table.label, day, gust, {"gust": 3.0}, ("gust",), "D", site=series.site
                 )
@@ -63,8 +63,8 @@ def read(header: Header, request: Request) -> list[Series]:
         )
         series.time = series.time[~longer]
         series.values = {name: column[~longer] for name, column in series.values.items()}
-        found.append(series)
-    return found
+        records.append(series)
+    return records
 
 
 def _site(header: Header) -> dict[str, object]:

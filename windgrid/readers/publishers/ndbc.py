@@ -30,20 +30,25 @@ def recognise(source: Source) -> Header | None:
 
 def read(header: Header, request: Request) -> list[Series]:
     """The one station of a file. Its id is only in the file's name."""
-    when = list(range(5 if header.keys[4] in ("mm", "mn") else 4))
+    time_parts = list(range(5 if header.keys[4] in ("mm", "mn") else 4))
     columns = {ours: header.first(*names) for ours, (names, _) in _COLUMNS.items()}
-    table = Table(header, [*when, *columns.values()], request.notes)
+    table = Table(header, [*time_parts, *columns.values()], request.notes)
     table.keep(~table.matches(0, ("#yr", "yr")))
     values = {ours: table.numbers(columns[ours], (nines,)) for ours, (_, nines) in _COLUMNS.items()}
-    time = numbered_times(table, when, values, request, century=1900)
+    time = numbered_times(table, time_parts, values, request, century=1900)
 
-    named = re.match(r"(?i)\d{5}|[a-z]{4}\d|[a-z]{3}\d\d", header.source.name)
-    series = Series(named[0].upper() if named else header.source.stem, table.label, time, values, step=HOUR)
+    station_id = re.match(r"(?i)\d{5}|[a-z]{4}\d|[a-z]{3}\d\d", header.source.name)
+    series = Series(
+        station_id[0].upper() if station_id else header.source.stem, table.label, time, values, step=HOUR
+    )
     if header.has("gdr"):
         # Continuous winds are stamped at their end, and the gust is the peak of the hour.
         series.time = time - np.timedelta64(10 * MINUTE, "s")
         series.averaging, series.maxima = {"speed": 10.0 * MINUTE}, ("gust",)
-    elif named:
+    elif station_id:
         # Buoys have numbers and land stations letters. NDBC's partners may keep other practices.
-        series.averaging, series.presumed = {"speed": (8.0 if named[0].isdigit() else 2.0) * MINUTE}, True
+        series.averaging, series.presumed = (
+            {"speed": (8.0 if station_id[0].isdigit() else 2.0) * MINUTE},
+            True,
+        )
     return [series]

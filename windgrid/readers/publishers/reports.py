@@ -53,7 +53,7 @@ def keep_one_averaging(series: Series, codes: pa.Array, request: Request) -> Non
         what = (
             f"mean over {label} left out, unlike most in {series.file} (highest {speed[other].max():.1f} m/s)"
         )
-        request.notes.add(what, series.station, "speed", other.sum(), look=True, action="values_left_out")
+        request.notes.add(what, series.station, "speed", other.sum(), warn=True, action="values_left_out")
         speed[other] = np.nan
 
 

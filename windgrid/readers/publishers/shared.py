@@ -99,6 +99,6 @@ def apply_flags(
         # A flag matters to a design speed only if it is on a strong wind.
         strong = name in WINDS and bool((values[name][rows & present] >= 0.8 * highest).any())
         request.notes.add(
-            f"value {what}", station, name, (rows & present).sum(), look=strong, action="values_left_out"
+            f"value {what}", station, name, (rows & present).sum(), warn=strong, action="values_left_out"
         )
     values[name][rejected] = np.nan

@@ -13,9 +13,9 @@ SITE = ("name", "lon", "lat", "elevation", "height")
 COLUMNS = ("time", "station", *VARIABLES, *SITE)
 TIME_PARTS = ("year", "month", "day", "hour", "minute", "second")
 
-_LEVEL = r"(at)?(\d+m?)?"
-_KIND = r"(annual|yearly|monthly|daily|hourly|\d+min(ute)?)?(max(imum)?|peak|highest|mean|avg|average)?"
-_TAIL = rf"{_LEVEL}(max|mean|avg)?"
+_HEIGHT = r"(at)?(\d+m?)?"
+_STATISTIC = r"(annual|yearly|monthly|daily|hourly|\d+min(ute)?)?(max(imum)?|peak|highest|mean|avg|average)?"
+_SUFFIX = rf"{_HEIGHT}(max|mean|avg)?"
 # Matched against the whole heading, without its unit, case, spaces and punctuation.
 _HEADINGS = {
     "date": r"(obs(ervation)?)?(date|datum|fecha|yyyymmdd)(utc|gmt|local)?",
@@ -33,9 +33,9 @@ _HEADINGS = {
     "lat": r"lat|latitude",
     "elevation": r"elev(ation)?|alt(itude)?|stationheight",
     "height": r"(anemometer|sensor|measurement)?height",
-    "speed": rf"{_KIND}(wind|(wind)?(speed|spd)|ws|wspd|wdsp){_TAIL}",
-    "gust": rf"{_KIND}(wind)?(gusts?(speed)?|speedofgust|gst){_TAIL}",
-    "direction": rf"(mean)?((wind)?(from)?dir(ection)?|wd|wdir|wddir){_LEVEL}(deg(rees)?)?",
+    "speed": rf"{_STATISTIC}(wind|(wind)?(speed|spd)|ws|wspd|wdsp){_SUFFIX}",
+    "gust": rf"{_STATISTIC}(wind)?(gusts?(speed)?|speedofgust|gst){_SUFFIX}",
+    "direction": rf"(mean)?((wind)?(from)?dir(ection)?|wd|wdir|wddir){_HEIGHT}(deg(rees)?)?",
     "speed_std": r"(wind)?(speed|ws)(std|sd|stdev|stddev)",
     "pressure": r"(air|sealevel)?pressure|pres|mslp?|slp",
     "units": r"(speed|wind|gust)?units?",
@@ -83,16 +83,16 @@ def guess(heading: str) -> str | None:
     return next((ours for ours, pattern in _HEADINGS.items() if re.fullmatch(pattern, plain)), None)
 
 
-def named(header: Header, names: str | Sequence[str]) -> list[int]:
+def positions_of(header: Header, names: str | Sequence[str]) -> list[int]:
     """The positions of the columns ``names``, or none unless all are there. Case and unit may be left off."""
     positions = []
     for name in [names] if isinstance(names, str) else names:
-        found = (
+        matches = (
             [i for i, heading in enumerate(header.names) if heading == name]
             or [i for i, heading in enumerate(header.keys) if heading == key(name.lstrip("# "))]
             or [i for i, heading in enumerate(header.names) if key(name_and_unit(heading)[0]) == key(name)]
         )
-        if not found:
+        if not matches:
             return []
-        positions += found
+        positions += matches
     return positions

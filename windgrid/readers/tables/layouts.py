@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from windgrid.conventions.errors import ReadError, UnitError
 from windgrid.conventions.units import pressure_factor, speed_factor
-from windgrid.readers.network.sites import loose, metres
+from windgrid.readers.network.sites import loose_id, metre_factor
 from windgrid.readers.publishers.shared import Values, last_site, per_station, with_wind
 from windgrid.readers.series import HEIGHT, WINDS, NoWindError, Request, Series, UnrecognisedError
-from windgrid.readers.tables.headings import SITE, VARIABLES, guess, name_and_unit, named
+from windgrid.readers.tables.headings import SITE, VARIABLES, guess, name_and_unit, positions_of
 from windgrid.readers.tables.time_columns import TableTimes, time_columns, zone_columns
 from windgrid.readers.text.delimited import SPACES, Header, Table, by_value, groups, headers, split, to_number
 from windgrid.readers.text.sources import Source
@@ -22,11 +22,11 @@ LAYOUTS = ("long", "wide")
 
 # A digit, or the name of a month or a weekday before one.
 _DATE_START = r"\d|[^\W\d]{3,9}[-/., ]+([^\W\d]{3,9} )?\d"
-_POINTS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw"
-_DIRECTIONS = {point: 22.5 * i or 360.0 for i, point in enumerate(_POINTS.split())}
+_COMPASS_POINTS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw"
+_DIRECTIONS = {point: 22.5 * i or 360.0 for i, point in enumerate(_COMPASS_POINTS.split())}
 _DIRECTIONS |= dict.fromkeys(("vrb", "var", "variable", "calm", "c"), np.nan)
 _NO_DIRECTION = (990, 999, 9999, -99, -999, -9999)
-_CODES = (99, 99.9, 99.99, 990, 999, 999.9, 9999, 9999.9)
+_MISSING_CODES = (99, 99.9, 99.99, 990, 999, 999.9, 9999, 9999.9)
 # A run of nines that would be a wind above this (m/s) is a code however seldom it comes.
 _SURELY_A_CODE = 90.0
 
@@ -35,26 +35,26 @@ def is_named(source: Source, request: Request) -> bool:
     """Whether ``columns=`` names a wind column of this file."""
     winds = [str(request.columns[name]) for name in WINDS if name in request.columns]
     header = _find_header(source, request) if winds else None
-    return header is not None and bool(named(header, winds))
+    return header is not None and bool(positions_of(header, winds))
 
 
 def _find_header(source: Source, request: Request) -> Header | None:
     """The last line that names a time column before the first line that has a date under it."""
-    found: Header | None = None
+    best: Header | None = None
     limit = len(source.head)
     for header in headers(source, r"[^\W\d]"):
         if header.line >= limit:
             break
         columns = time_columns(header, request)
         # A row of units, such as ",kt" or "hhmm,m/s", can pass for a header of its own.
-        if not columns or (found and header.line <= found.line + _is_unit_row(found)):
+        if not columns or (best and header.line <= best.line + _is_unit_row(best)):
             continue
         below = range(header.line + 1, len(source.head))
         for number in [n for n in below if source.head[n].strip(' \t,;|"')][:20]:
             if _is_row(split(source.head[number], header.delimiter), header, columns[0]):
-                found, limit = header, number
+                best, limit = header, number
                 break
-    return found
+    return best
 
 
 def _is_row(cells: list[str], header: Header, time_column: int) -> bool:
@@ -106,14 +106,18 @@ def read(source: Source, layout: str | None, request: Request) -> list[Series]:
             asks="columns",
         )
     header, skip = _with_unit_row(header)
-    when = time_columns(header, request)
-    columns = _columns(header, when, request)
-    timing = [*when, *zone_columns(header)]
-    others = [i for i, name in enumerate(header.names) if name and i not in timing]
-    listed = any(loose(name_and_unit(header.names[i])[0]) in request.known_stations for i in others)
-    plain = not columns.keys() & {*WINDS, "station"}
-    if layout == "wide" or (layout is None and plain and (listed or request.variable)):
-        return list(_wide(Table(header, [*timing, *others], request.notes, skip), when, others, request))
+    time_parts = time_columns(header, request)
+    columns = _columns(header, time_parts, request)
+    time_and_zone = [*time_parts, *zone_columns(header)]
+    others = [i for i, name in enumerate(header.names) if name and i not in time_and_zone]
+    headed_by_stations = any(
+        loose_id(name_and_unit(header.names[i])[0]) in request.known_stations for i in others
+    )
+    no_long_columns = not columns.keys() & {*WINDS, "station"}
+    if layout == "wide" or (layout is None and no_long_columns and (headed_by_stations or request.variable)):
+        return list(
+            _wide(Table(header, [*time_and_zone, *others], request.notes, skip), time_parts, others, request)
+        )
     if not columns.keys() & WINDS:
         raise UnrecognisedError(
             f"{source.label} has no column that is known to hold wind, among "
@@ -123,43 +127,52 @@ def read(source: Source, layout: str | None, request: Request) -> list[Series]:
             asks=("columns", "variable"),
         )
     return list(
-        _long(Table(header, [*timing, *columns.values()], request.notes, skip), when, columns, request)
+        _long(
+            Table(header, [*time_and_zone, *columns.values()], request.notes, skip),
+            time_parts,
+            columns,
+            request,
+        )
     )
 
 
-def _columns(header: Header, when: list[int], request: Request) -> dict[str, int]:
+def _columns(header: Header, time_parts: list[int], request: Request) -> dict[str, int]:
     """The position of each of our columns: where ``columns=`` says, or else under a usual heading."""
     label, columns = header.source.label, {}
-    given = {ours: named(header, theirs) for ours, theirs in request.columns.items() if ours != "time"}
-    taken = {*when, *(i for found in given.values() for i in found)}
+    given = {ours: positions_of(header, theirs) for ours, theirs in request.columns.items() if ours != "time"}
+    taken = {*time_parts, *(i for chosen in given.values() for i in chosen)}
     for ours in ("station", *VARIABLES, *SITE, "units"):
-        found = given.get(ours) or [
+        positions = given.get(ours) or [
             i for i, name in enumerate(header.names) if guess(name) == ours and i not in taken
         ]
         # A name that is not here may be meant for the table of stations.
-        elsewhere = request.known_stations and (ours in SITE or (ours == "station" and found))
-        if ours in given and not given[ours] and not elsewhere:
+        for_station_table = request.known_stations and (ours in SITE or (ours == "station" and positions))
+        if ours in given and not given[ours] and not for_station_table:
             raise ReadError(
                 f"{label} has no column {request.columns[ours]!r}, which columns= gives for {ours}. Its "
                 f"columns are {', '.join(header.names[:30])}.",
                 asks="columns",
             )
-        if len(found) > 1 and ours == "station":
-            found = [i for i in found if header.keys[i] != "id"] or found
-        if len(found) > 1:
-            rivals = " and ".join(repr(header.names[i]) for i in found)
-            doubt = f"{label} has {rivals}, and each could be {ours}. Choose with columns={{{ours!r}: ...}}"
+        if len(positions) > 1 and ours == "station":
+            positions = [i for i in positions if header.keys[i] != "id"] or positions
+        if len(positions) > 1:
+            headings = " and ".join(repr(header.names[i]) for i in positions)
+            ambiguity = (
+                f"{label} has {headings}, and each could be {ours}. Choose with columns={{{ours!r}: ...}}"
+            )
             if ours in ("station", *given) or (ours in WINDS and not given.keys() & WINDS):
-                raise ReadError(f"{doubt}, after renaming any that are called the same.")
-            request.notes.add(f"{doubt}; neither is read", look=True)
-        elif found:
-            columns[ours] = found[0]
+                raise ReadError(f"{ambiguity}, after renaming any that are called the same.")
+            request.notes.add(f"{ambiguity}; neither is read", warn=True)
+        elif positions:
+            columns[ours] = positions[0]
     if "station" not in columns and "name" in columns:
         columns["station"] = columns["name"]
     return columns
 
 
-def _factor(table: Table, column: int, name: str, request: Request, fallback: str | None = None) -> float:
+def _unit_factor(
+    table: Table, column: int, name: str, request: Request, fallback: str | None = None
+) -> float:
     heading = table.header.names[column]
     convert = pressure_factor if name == "pressure" else speed_factor
     written, given = name_and_unit(heading)[1], request.units.get(name)
@@ -172,7 +185,7 @@ def _factor(table: Table, column: int, name: str, request: Request, fallback: st
         )
     if given and written and not np.isclose(convert(given), convert(written)):
         what = f"{heading!r} in {table.label} read in {given}, as units= says, against its heading"
-        request.notes.add(what, variable=name, look=True)
+        request.notes.add(what, variable=name, warn=True)
     return convert(unit)
 
 
@@ -182,12 +195,12 @@ def _speeds(raw: NDArray, factor: NDArray | float, station: str, name: str, requ
     99 km/h is an ordinary gale, so it is a code only if it comes far more often than the numbers near it.
     """
     speeds = raw * factor
-    for code in _CODES:
+    for code in _MISSING_CODES:
         rows = raw == code
         if count := rows.sum():
-            near = raw[(np.abs(raw - code) < 0.15 * code) & ~np.isin(raw, _CODES)]
-            rivals = np.unique(near, return_counts=True)[1].max(initial=0)
-            if speeds[rows].min() > _SURELY_A_CODE or count > 5 * rivals + 2:
+            near = raw[(np.abs(raw - code) < 0.15 * code) & ~np.isin(raw, _MISSING_CODES)]
+            commonest_nearby = np.unique(near, return_counts=True)[1].max(initial=0)
+            if speeds[rows].min() > _SURELY_A_CODE or count > 5 * commonest_nearby + 2:
                 request.notes.add(
                     f"{code:g} taken as a missing-value code and left out",
                     station,
@@ -241,7 +254,7 @@ def _refuse_second_header(table: Table, columns: list[int]) -> None:
             )
 
 
-def _long(table: Table, when: list[int], columns: dict[str, int], request: Request) -> Iterator[Series]:
+def _long(table: Table, time_parts: list[int], columns: dict[str, int], request: Request) -> Iterator[Series]:
     names = table.header.names
     _refuse_second_header(table, [columns[name] for name in WINDS if name in columns])
     raw: Values = {}
@@ -250,19 +263,25 @@ def _long(table: Table, when: list[int], columns: dict[str, int], request: Reque
         if name == "direction":
             raw[name] = _directions(table, columns[name], request)
         elif name == "pressure":
-            raw[name] = table.numbers(columns[name]) * _factor(table, columns[name], name, request, "hPa")
+            raw[name] = table.numbers(columns[name]) * _unit_factor(
+                table, columns[name], name, request, "hPa"
+            )
         else:
             raw[name] = table.numbers(columns[name], words={"calm": 0.0})
             factors[name] = _row_factors(table, columns, name, raw[name], request)
     places = {
-        n: table.numbers(columns[n], (-999, -9999)) * metres(names[columns[n]])
+        n: table.numbers(columns[n], (-999, -9999)) * metre_factor(names[columns[n]])
         for n in SITE[1:]
         if n in columns
     }
     windy = with_wind(raw)
-    clock = TableTimes(table, when, windy, request)
+    clock = TableTimes(table, time_parts, windy, request)
 
-    if "station" in columns and "station" not in request.columns and _numbers_rows(table, columns["station"]):
+    if (
+        "station" in columns
+        and "station" not in request.columns
+        and _is_row_number(table, columns["station"])
+    ):
         del columns["station"]
     whole = Series("", table.label, clock.time, raw)
     ids = (
@@ -276,7 +295,7 @@ def _long(table: Table, when: list[int], columns: dict[str, int], request: Reque
     for series, rows in stations:
         for name, factor in factors.items():
             series.values[name] = _speeds(series.values[name], factor[rows], series.station, name, request)
-        series.time, series.period = clock.of(rows, series.station)
+        series.time, series.period = clock.in_utc(rows, series.station)
         if heights is not None:
             series.values[HEIGHT] = _heights(table, rows, series.time, heights[rows])
         series.site = last_site(places, table.text(columns.get("name")), rows, clock.time)
@@ -286,7 +305,7 @@ def _long(table: Table, when: list[int], columns: dict[str, int], request: Reque
         yield series
 
 
-def _numbers_rows(table: Table, column: int) -> bool:
+def _is_row_number(table: Table, column: int) -> bool:
     """Whether a column is a database's running number, and no station's id."""
     return table.header.keys[column] == "id" and 1 < len(table.text(column).unique()) == table.lines.size
 
@@ -309,7 +328,7 @@ def _row_factors(table: Table, columns: dict[str, int], name: str, raw: NDArray,
     if np.isnan(raw).all():
         return np.ones(raw.size)
     if "units" not in columns or name_and_unit(table.header.names[columns[name]])[1]:
-        return np.broadcast_to(_factor(table, columns[name], name, request), raw.shape)
+        return np.broadcast_to(_unit_factor(table, columns[name], name, request), raw.shape)
     factors = np.full(raw.size, np.nan)
     for unit, rows in groups(table.text(columns["units"])):
         if (used := rows[~np.isnan(raw[rows])]).size:
@@ -323,27 +342,29 @@ def _row_factors(table: Table, columns: dict[str, int], name: str, raw: NDArray,
     given = request.units[name]
     against = ~np.isnan(factors) & ~np.isclose(factors, speed_factor(given))
     what = f"row of {table.label} read in {given}, as units= says, against its column of units"
-    request.notes.add(what, variable=name, count=against.sum(), look=True)
+    request.notes.add(what, variable=name, count=against.sum(), warn=True)
     return np.full(raw.size, speed_factor(given))
 
 
-def _wide(table: Table, when: list[int], stations: list[int], request: Request) -> Iterator[Series]:
+def _wide(table: Table, time_parts: list[int], stations: list[int], request: Request) -> Iterator[Series]:
     name = request.variable or "speed"
     if request.variable is None:
         request.notes.add(
             f"{table.label} taken to hold mean speeds; if they are gusts, give variable='gust'",
-            look=True,
+            warn=True,
             action="assumed",
         )
     raw = {column: table.numbers(column, words={"calm": 0.0}) for column in stations}
-    clock = TableTimes(table, when, np.any([~np.isnan(values) for values in raw.values()], axis=0), request)
-    time, period = clock.of(np.arange(table.lines.size), "")
+    clock = TableTimes(
+        table, time_parts, np.any([~np.isnan(values) for values in raw.values()], axis=0), request
+    )
+    time, period = clock.in_utc(np.arange(table.lines.size), "")
     for column in stations:
         heading = table.header.names[column]
         station, unit = name_and_unit(heading)
         station = station if unit else heading
         values = {
-            name: _speeds(raw.pop(column), _factor(table, column, name, request), station, name, request)
+            name: _speeds(raw.pop(column), _unit_factor(table, column, name, request), station, name, request)
         }
         maxima = (name,) if _are_maxima("", name, period) else ()
         yield Series(station, table.label, time, values, maxima=maxima, period=period)

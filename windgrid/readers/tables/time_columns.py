@@ -12,7 +12,7 @@ from windgrid.conventions.errors import ReadError
 from windgrid.readers.network.time_axis import distinct, usual_step
 from windgrid.readers.publishers.shared import numbered_times
 from windgrid.readers.series import DAY, HOUR, MINUTE, Request
-from windgrid.readers.tables.headings import TIME_PARTS, guess, named
+from windgrid.readers.tables.headings import TIME_PARTS, guess, positions_of
 from windgrid.readers.text import times
 from windgrid.readers.text.delimited import Header, Table, by_value, groups
 
@@ -26,27 +26,31 @@ _NAMED_ZONE = r"(Africa|America|Antarctica|Asia|Atlantic|Australia|Europe|Indian
 def time_columns(header: Header, request: Request) -> list[int]:
     """The columns that make up the time, largest part first; none if this line is not a header."""
     if "time" in request.columns:
-        return named(header, request.columns["time"])
-    found: dict[str | None, int] = {}
+        return positions_of(header, request.columns["time"])
+    column_of: dict[str | None, int] = {}
     for position, name in enumerate(header.names):
-        found.setdefault(guess(name), position)
-    if "year" in found and header.has("mm", "dd"):
-        found |= {"month": header.keys.index("mm"), "day": header.keys.index("dd")}
+        column_of.setdefault(guess(name), position)
+    if "year" in column_of and header.has("mm", "dd"):
+        column_of |= {"month": header.keys.index("mm"), "day": header.keys.index("dd")}
     # These are a minute only in the company of an hour.
     for position, name in enumerate(header.keys):
-        if name in ("mm", "min", "mn", "mi") and position == found.get("hour", -2) + 1:
-            found.setdefault("minute", position)
-    parts = [found[part] for i, part in enumerate(TIME_PARTS) if all(p in found for p in TIME_PARTS[: i + 1])]
-    if "date" in found:
-        clock = ["time"] if "time" in found else ["hour", "minute"] if "hour" in found else []
-        return [found[part] for part in ("date", *clock) if part in found]
-    if "time" in found:
-        return [*parts, found["time"]] if len(parts) == 3 else [found["time"]]
+        if name in ("mm", "min", "mn", "mi") and position == column_of.get("hour", -2) + 1:
+            column_of.setdefault("minute", position)
+    parts = [
+        column_of[part]
+        for i, part in enumerate(TIME_PARTS)
+        if all(p in column_of for p in TIME_PARTS[: i + 1])
+    ]
+    if "date" in column_of:
+        clock = ["time"] if "time" in column_of else ["hour", "minute"] if "hour" in column_of else []
+        return [column_of[part] for part in ("date", *clock) if part in column_of]
+    if "time" in column_of:
+        return [*parts, column_of["time"]] if len(parts) == 3 else [column_of["time"]]
     if not parts and not header.names[0] and len(header.names) > 1:
         # pandas writes an index that has no name under an empty heading.
         below = "".join(header.source.head[header.line + 1 : header.line + 2])
         return [0] if re.match(r'"?\d{4}-\d\d-\d\d', below) else []
-    return parts or [found[part] for part in ("day", "month") if part in found][:1]
+    return parts or [column_of[part] for part in ("day", "month") if part in column_of][:1]
 
 
 def zone_columns(header: Header) -> list[int]:
@@ -65,11 +69,11 @@ def _clock_seconds(text: str, hhmm: bool) -> float:
         text = f"{int(text) // 100}:{int(text) % 100:02}"
     # A spreadsheet writes 24:00 as a duration.
     text = re.sub(r"^1 day, 0|^1900-01-01 00", "24", text.lower())
-    found = re.fullmatch(r"(\d\d?)(?:\.0|[:.h](\d\d)(?::(\d\d)(?:\.\d+)?)?)? *(?:([ap])\.?m\.?)?", text)
-    if not found or int(found[2] or 0) > 59:
+    clock = re.fullmatch(r"(\d\d?)(?:\.0|[:.h](\d\d)(?::(\d\d)(?:\.\d+)?)?)? *(?:([ap])\.?m\.?)?", text)
+    if not clock or int(clock[2] or 0) > 59:
         return np.nan
-    hour = int(found[1]) % 12 + 12 * (found[4] == "p") if found[4] else int(found[1])
-    return hour * HOUR + int(found[2] or 0) * MINUTE + int(found[3] or 0)
+    hour = int(clock[1]) % 12 + 12 * (clock[4] == "p") if clock[4] else int(clock[1])
+    return hour * HOUR + int(clock[2] or 0) * MINUTE + int(clock[3] or 0)
 
 
 class TableTimes:
@@ -93,7 +97,7 @@ class TableTimes:
                 table.text(columns[0]), needed, request, table.where, table.label
             )
             # A date that carries its own time needs no column of hours beside it.
-            self._add_clock(columns[1:] if _midnights(self.time) else [], needed)
+            self._add_clock(columns[1:] if _all_midnight(self.time) else [], needed)
         self.zone = request.timezone or self._stated_zone(columns, needed)
 
     def _from_numbers(self, columns: list[int], needed: NDArray[np.bool_]) -> None:
@@ -135,8 +139,8 @@ class TableTimes:
                 asks="columns",
             )
         self.time = self.time + np.where(valid, seconds, np.nan).astype("timedelta64[s]")
-        numbered = whole and not hhmm and (seconds == DAY).any() and not (seconds == 0).any()
-        if self.request.stamps is None and (numbered or "ending" in table.header.keys[columns[0]]):
+        hours_1_to_24 = whole and not hhmm and (seconds == DAY).any() and not (seconds == 0).any()
+        if self.request.stamps is None and (hours_1_to_24 or "ending" in table.header.keys[columns[0]]):
             self.ending = True
             self.interval = int(np.gcd.reduce(seconds[valid].astype(np.int64), initial=DAY))
             self.request.notes.add(
@@ -147,13 +151,13 @@ class TableTimes:
     def _stated_zone(self, columns: list[int], needed: NDArray[np.bool_]) -> str:
         headings = " ".join(self.table.header.names[column] for column in columns)
         unzoned = needed & np.isnan(self.offset) & ~np.isnat(self.time)
-        if found := re.search(r"(?i)(utc|gmt) ?([+-]\d\d?(:?\d\d)?)", headings):
-            return found[2]
-        if not _midnights(self.time[unzoned]):
-            if found := re.search(_NAMED_ZONE, headings):
-                return self._known(found[0])
-            if found := re.search(_VAGUE_ZONE, headings):
-                return self._known(found[0])
+        if zone := re.search(r"(?i)(utc|gmt) ?([+-]\d\d?(:?\d\d)?)", headings):
+            return zone[2]
+        if not _all_midnight(self.time[unzoned]):
+            if zone := re.search(_NAMED_ZONE, headings):
+                return self._checked_zone(zone[0])
+            if zone := re.search(_VAGUE_ZONE, headings):
+                return self._checked_zone(zone[0])
             if (zones := zone_columns(self.table.header)) and not re.search("(?i)utc|gmt", headings):
                 return self._zone_of_rows(self.table.text(zones[0]), unzoned)
         if unzoned.any() and (np.nan_to_num(self.offset) != 0).any():
@@ -163,7 +167,7 @@ class TableTimes:
             )
         return "UTC"
 
-    def _known(self, zone: str) -> str:
+    def _checked_zone(self, zone: str) -> str:
         """``zone``, if it is an offset or a place. An abbreviation can stand for several zones or seasons."""
         if np.isnan(times.zone_offset(zone)) and not (
             re.fullmatch(_NAMED_ZONE, zone) and times.is_zone(zone)
@@ -179,7 +183,7 @@ class TableTimes:
         """Give each row the offset that a column of zones states for it."""
         for zone, rows in groups(cells):
             if (rows := rows[unzoned[rows]]).size:
-                zone = self._known(re.sub(r"^(?=\d)", "+", zone))
+                zone = self._checked_zone(re.sub(r"^(?=\d)", "+", zone))
                 utc = times.to_utc(self.time[rows], zone, self.request, "")
                 self.offset[rows] = (self.time[rows] - utc).astype(np.int64)
         return "UTC"
@@ -192,14 +196,14 @@ class TableTimes:
         gaps = [np.diff(own.astype("datetime64[Y]")).astype(int) for own in dates]
         longest = max(gaps, key=len, default=np.array([]))
         if longest.size >= 4 and np.mean(longest == 1) >= 0.75 and all(own.all() for own in gaps):
-            if all(_period(own) == "Y" for own in dates) and _midnights(self.time):
+            if all(_calendar_period(own) == "Y" for own in dates) and _all_midnight(self.time):
                 return  # stamps such as 1 January stand for their year anyway
             self.annual, self.time = True, self.time.astype("datetime64[Y]").astype("datetime64[s]")
             self.request.notes.add(
-                f"{self.table.label} has one row a year, taken as annual maxima", look=True, action="assumed"
+                f"{self.table.label} has one row a year, taken as annual maxima", warn=True, action="assumed"
             )
 
-    def of(self, rows: NDArray[np.intp], station: str) -> tuple[times.Times, Period]:
+    def in_utc(self, rows: NDArray[np.intp], station: str) -> tuple[times.Times, Period]:
         """One station's rows in UTC, and the calendar period that each covers if it is a day or more."""
         time, offset = self.time[rows], self.offset[rows]
         dates = distinct(time[~np.isnat(time)])
@@ -213,8 +217,8 @@ class TableTimes:
                 )
             return time, "Y"
         # A date with no time of day is that calendar day, in whatever zone.
-        if _midnights(dates) and (dates.size > 2 or _midnights(self.time)):
-            period = _period(dates)
+        if _all_midnight(dates) and (dates.size > 2 or _all_midnight(self.time)):
+            period = _calendar_period(dates)
             return (time - np.timedelta64(DAY * self.ending, "s")).astype(f"datetime64[{period}]"), period
         local = times.to_utc(time, self.zone, self.request, station)
         time = np.where(np.isnan(offset), local, time - np.nan_to_num(offset).astype("timedelta64[s]"))
@@ -223,11 +227,11 @@ class TableTimes:
         return time, None
 
 
-def _midnights(time: times.Times) -> bool:
+def _all_midnight(time: times.Times) -> bool:
     return not (time[~np.isnat(time)].view(np.int64) % DAY).any()
 
 
-def _period(dates: times.Times) -> Period:
+def _calendar_period(dates: times.Times) -> Period:
     """Whether dates stand for days, or for months or years: each at the same place in its own."""
     for unit in ("Y", "M"):
         periods = dates.astype(f"datetime64[{unit}]")

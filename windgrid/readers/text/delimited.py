@@ -234,7 +234,7 @@ class Table:
                 )
             self.notes.add(
                 f"line {row + self._first_line} of {self.label} is no full row: left out",
-                look=self._strict and not remark,
+                warn=self._strict and not remark,
                 action="values_left_out",
             )
             return [""] * width
@@ -256,8 +256,8 @@ class Table:
 
     def matches(self, column: str | int | None, texts: Collection[str]) -> NDArray[np.bool_]:
         """Which cells are among ``texts``, which are in lower case."""
-        found = pc.is_in(pc.utf8_lower(self.text(column)), pa.array(list(texts), pa.string()))
-        return found.to_numpy(zero_copy_only=False)
+        among = pc.is_in(pc.utf8_lower(self.text(column)), pa.array(list(texts), pa.string()))
+        return among.to_numpy(zero_copy_only=False)
 
     def where(self, row: int | np.integer) -> str:
         """The file and line of a row, for a message."""
@@ -283,7 +283,7 @@ class Table:
                         f"{self.where(rows[0])}: {text!r} under {name!r} is not a number. Mend it."
                     )
                 what = f"text {text[:30]!r} under {name!r} in {self.label} taken as missing"
-                self.notes.add(what, count=rows.size, look=True, action="assumed")
+                self.notes.add(what, count=rows.size, warn=True, action="assumed")
             return np.nan if number is None or number in missing else number
 
         return by_value(cells, convert)

@@ -33,19 +33,27 @@ HEAD_LINES = 1000
 
 Paths = str | os.PathLike | Iterable[str | os.PathLike]
 
-_STREAMS: dict[bytes, Callable[..., Any]] = {
+_DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ": lzma.open,
 }
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
-_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError, RuntimeError)
+_DAMAGED_FILE_ERRORS = (
+    OSError,
+    EOFError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+    tarfile.TarError,
+    RuntimeError,
+)
 # The preamble of a file whose table is kept beside it as Parquet.
 _PREAMBLE = "_header.csv"
 
@@ -87,10 +95,10 @@ def find_files(paths: Paths) -> dict[Path, bool]:
             files[path] = True
             continue
         matches = [path] if path.is_dir() else map(Path, sorted(glob.glob(str(path), recursive=True)))
-        found = [file for match in matches for file in _files_under(match)]
-        if not found:
+        entry_files = [file for match in matches for file in _files_under(match)]
+        if not entry_files:
             raise ReadError(f"No file is at {str(entry)!r}. Give a local file, a folder or a pattern.")
-        files = dict.fromkeys(found, False) | files
+        files = dict.fromkeys(entry_files, False) | files
     if len(files) > MAX_FILES:
         raise LimitError(
             f"There are {len(files):,} files, and the limit is {MAX_FILES:,}. Read them in parts."
@@ -123,7 +131,7 @@ def open_sources(path: Path, encoding: str | None = None) -> Iterator[Source]:
         unpacker = _Unpacker(str(path), min(MAX_BYTES, max(RATIO_FROM_BYTES, MAX_RATIO * size)), encoding)
         unpacker.check(size)
         yield from unpacker.texts(Source(str(path), path.name, None, beside=beside), path.read_bytes(), 0)
-    except (*_DAMAGE, pa.ArrowException) as error:
+    except (*_DAMAGED_FILE_ERRORS, pa.ArrowException) as error:
         raise ReadError(f"{path} cannot be opened ({error}). Fetch it again, or leave it out.") from error
 
 
@@ -147,7 +155,7 @@ class _Unpacker:
     def texts(self, place: Source, raw: bytes, depth: int) -> Iterator[Source]:
         if depth > MAX_NESTING:
             raise LimitError(f"{self.label} nests archives more than {MAX_NESTING} deep. Unpack it first.")
-        opener = next((opener for magic, opener in _STREAMS.items() if raw.startswith(magic)), None)
+        opener = next((opener for magic, opener in _DECOMPRESSORS.items() if raw.startswith(magic)), None)
         if opener:
             yield from self.texts(place, self.inflate(opener(io.BytesIO(raw))), depth + 1)
         elif raw.startswith((b"PK\x03\x04", b"PK\x05\x06")):
@@ -195,7 +203,7 @@ class _Unpacker:
 
 def _decode(raw: bytes, encoding: str | None, label: str) -> tuple[bytes | None, bool]:
     """Text as UTF-8, and whether its code page had to be assumed."""
-    encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), encoding)
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS.items() if raw.startswith(mark)), encoding)
     start = raw[:4096]
     if (
         encoding is None

@@ -51,7 +51,7 @@ _LAYOUTS = (
     (r"^(?P<a>\d{4})[-/](?P<b>\d\d?)(?P<c>)$", ("ymd",)),
     (r"^(?P<a>\pL{3,}|\d\d?)[-/. ]+(?P<b>)(?P<c>\d{4})$", ("mdy",)),
 )
-_COUNTS = {"excel": ("1899-12-30", DAY), "unix": ("1970-01-01", 1)}
+_EPOCHS = {"excel": ("1899-12-30", DAY), "unix": ("1970-01-01", 1)}
 
 
 class Stamps(NamedTuple):
@@ -94,7 +94,7 @@ def full_years(year: NDArray[np.float64], request: Request, label: str) -> NDArr
     year = np.where(short, last - (last - year) % 100, year)
     request.notes.add(
         f"two-digit years in {label} taken as {year[short].min():.0f} to {last:.0f}",
-        look=True,
+        warn=True,
         action="assumed",
     )
     return year
@@ -102,8 +102,8 @@ def full_years(year: NDArray[np.float64], request: Request, label: str) -> NDArr
 
 def _month(text: str) -> float:
     plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
-    found = (n for n, starts in enumerate(_MONTHS.split("|"), 1) if plain.startswith(tuple(starts.split())))
-    return next(found, np.nan)
+    months = (n for n, starts in enumerate(_MONTHS.split("|"), 1) if plain.startswith(tuple(starts.split())))
+    return next(months, np.nan)
 
 
 def month_words(cells: pa.Array) -> dict[str, float]:
@@ -113,10 +113,10 @@ def month_words(cells: pa.Array) -> dict[str, float]:
 
 def zone_offset(text: str) -> float:
     """Seconds ahead of UTC of a zone written like "Z", "+01:00" or "UTC-5"; NaN for anything else."""
-    found = re.fullmatch(r"(z|utc|gmt)?(?:([+-])(\d\d?):?(\d\d)?)?", text.lower().replace(" ", ""))
-    if not text or not found:
+    zone = re.fullmatch(r"(z|utc|gmt)?(?:([+-])(\d\d?):?(\d\d)?)?", text.lower().replace(" ", ""))
+    if not text or not zone:
         return np.nan
-    return (-1 if found[2] == "-" else 1) * (int(found[3] or 0) * HOUR + int(found[4] or 0) * MINUTE)
+    return (-1 if zone[2] == "-" else 1) * (int(zone[3] or 0) * HOUR + int(zone[4] or 0) * MINUTE)
 
 
 def _extract(text: pa.Array, pattern: str) -> pa.StructArray:
@@ -125,8 +125,8 @@ def _extract(text: pa.Array, pattern: str) -> pa.StructArray:
     Texts that are all of one shape are cut where the first one matches, which is far quicker than matching each.
     """
     first = text[0].as_py()
-    found = re.match(pattern.replace(r"\pL", "[a-z]"), first) if first.isascii() else None
-    if not found or len(pc.binary_length(text).unique()) > 1:
+    match = re.match(pattern.replace(r"\pL", "[a-z]"), first) if first.isascii() else None
+    if not match or len(pc.binary_length(text).unique()) > 1:
         return pc.extract_regex(text, pattern)
     fixed = text.cast(pa.binary(len(first)))
     letters = (
@@ -136,13 +136,13 @@ def _extract(text: pa.Array, pattern: str) -> pa.StructArray:
     alike = (low == high) | ((low >= ord("0")) & (high <= ord("9")))
     # Only the name of a month may differ in its letters.
     for group in "ab":
-        alike[slice(*found.span(group))] |= ((low >= ord("a")) & (high <= ord("z")))[
-            slice(*found.span(group))
+        alike[slice(*match.span(group))] |= ((low >= ord("a")) & (high <= ord("z")))[
+            slice(*match.span(group))
         ]
     if not alike.all():
         return pc.extract_regex(text, pattern)
-    names = list(found.groupdict())
-    spans = [found.span(name) if found[name] else (0, 0) for name in names]
+    names = list(match.groupdict())
+    spans = [match.span(name) if match[name] else (0, 0) for name in names]
     return pa.StructArray.from_arrays([pc.utf8_slice_codeunits(text, *span) for span in spans], names)
 
 
@@ -205,10 +205,10 @@ def _best_orders(readings: dict[str, Times]) -> tuple[str, ...]:
     return tuple(best)
 
 
-def _formatted(cells: pa.Array, request: Request, label: str) -> Stamps:
+def _parse_with_format(cells: pa.Array, request: Request, label: str) -> Stamps:
     layout, offset = str(request.date_format), np.full(len(cells), np.nan)
-    if layout in _COUNTS:
-        origin, unit = _COUNTS[layout]
+    if layout in _EPOCHS:
+        origin, unit = _EPOCHS[layout]
         count = pd.to_numeric(cells.to_pandas().str.replace(",", "."), errors="coerce").to_numpy(float) * unit
         count = np.where(np.abs(count) < 1e11, np.rint(count), np.nan)
         stamps = pd.DatetimeIndex(np.datetime64(origin, "s") + count.astype("timedelta64[s]"))
@@ -235,22 +235,22 @@ def parse(cells: pa.Array, needed: NDArray[np.bool_], request: Request, where: W
     A cell with no digit gives NaT. Any other that is no date is an error, if its row is ``needed``.
     """
     if request.date_format:
-        time, offset = _formatted(cells, request, label)
+        time, offset = _parse_with_format(cells, request, label)
     else:
         time, offset = np.full(len(cells), NO_TIME), np.full(len(cells), np.nan)
         text = pc.utf8_lower(cells)
-        left = np.flatnonzero(pc.not_equal(text, "").to_numpy(zero_copy_only=False))
+        unparsed = np.flatnonzero(pc.not_equal(text, "").to_numpy(zero_copy_only=False))
         # The layout of the first date goes first, since it nearly always serves for them all.
-        sample = text.take(left[:1])
+        sample = text.take(unparsed[:1])
         for pattern, orders in sorted(
             _LAYOUTS, key=lambda layout: pc.extract_regex(sample, layout[0]).null_count
         ):
-            if not left.size:
+            if not unparsed.size:
                 break
-            parts = _extract(text.take(left), pattern)
+            parts = _extract(text.take(unparsed), pattern)
             matched = parts.is_valid().to_numpy(zero_copy_only=False)
             if matched.any():
-                rows, left, parts = left[matched], left[~matched], parts.drop_null()
+                rows, unparsed, parts = unparsed[matched], unparsed[~matched], parts.drop_null()
 
                 def cell(i: int, rows: NDArray = rows) -> str:
                     return f"{where(rows[i])}: {cells[rows[i]].as_py()!r}"
