@@ -8,13 +8,16 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from windgrid.conventions.calendars import DAY
 from windgrid.conventions.errors import ReadError, warn
 from windgrid.conventions.provenance import Action, Log, log_entry
 from windgrid.conventions.units import IMPOSSIBLE_SPEED
 
 WINDS = ("speed", "gust")
 HEIGHT = "anemometer_height"
-MINUTE, HOUR, DAY = 60, 3600, 86400
+MINUTE, HOUR = 60, 3600
+
+Period = Literal["D", "M", "Y"] | None
 
 # From a station 5 km up to beyond the highest sea-level pressure on record, in hPa.
 POSSIBLE_PRESSURE = (450.0, 1100.0)
@@ -41,7 +44,7 @@ class Series:
     # The variables whose values are the largest of their period.
     maxima: tuple[str, ...] = ()
     # The calendar period that each row covers, as a numpy unit, if it is a day or longer.
-    period: Literal["D", "M", "Y"] | None = None
+    period: Period = None
     # The format's routine step in seconds, which a short or ragged file may not show.
     step: int = DAY
     # Gusts are reported only when strong, so a report without one still counts as a watch.
@@ -107,14 +110,8 @@ class Notes:
         if len(self._to_warn_of) > shown:
             lines.append(f"- and {len(self._to_warn_of) - shown} more")
         if lines:
-            warn(
-                "\n".join(
-                    [
-                        "While reading (the full list is in .wind.log(), and in a study's report):",
-                        *lines,
-                    ]
-                )
-            )
+            heading = "While reading (the full list is in .wind.log(), and in a study's report):"
+            warn("\n".join([heading, *lines]))
 
 
 @dataclass
@@ -136,21 +133,10 @@ def screen(series: Series, notes: Notes) -> Series:
     """Leave out the rows with no date and the values that cannot be, and note how many."""
     dated = ~np.isnat(series.time)
     undated = series.windy() & ~dated
-    notes.add(
-        f"row with wind but no date left out of {series.file}",
-        series.station,
-        "",
-        undated.sum(),
-        True,
-        action="values_left_out",
-    )
-    notes.add(
-        "row with no date and no wind left out",
-        series.station,
-        "",
-        _count_with_values(series, ~dated & ~undated),
-        action="values_left_out",
-    )
+    what = f"row with wind but no date left out of {series.file}"
+    notes.add(what, series.station, count=undated.sum(), warn=True, action="values_left_out")
+    count = _count_with_values(series, ~dated & ~undated)
+    notes.add("row with no date and no wind left out", series.station, count=count, action="values_left_out")
     series.time = series.time[dated].astype("datetime64[s]")
     with np.errstate(over="ignore"):
         series.values = {name: values[dated].astype(np.float32) for name, values in series.values.items()}
@@ -159,17 +145,11 @@ def screen(series: Series, notes: Notes) -> Series:
     ranges = dict.fromkeys((*WINDS, "speed_std"), speeds)
     ranges["direction"] = (0.0, 360.0, "invalid direction (outside 0 to 360°)")
     ranges["pressure"] = (*POSSIBLE_PRESSURE, "impossible pressure")
-    for name, (low, high, what) in ranges.items():
+    for name, (low, high, fault) in ranges.items():
         if name in series.values:
             outside = (series.values[name] < low) | (series.values[name] > high)
-            notes.add(
-                f"{what} left out",
-                series.station,
-                name,
-                outside.sum(),
-                warn=name in WINDS,
-                action="values_left_out",
-            )
+            what = f"{fault} left out"
+            notes.add(what, series.station, name, outside.sum(), warn=name in WINDS, action="values_left_out")
             series.values[name][outside] = np.nan
 
     if "direction" in series.values:

@@ -10,7 +10,7 @@ import xarray as xr
 from windgrid.conventions.errors import OptionError, RecordError, invalid, warn
 from windgrid.conventions.provenance import Action, Log, log_entry, stamp, with_log
 from windgrid.records import series
-from windgrid.records.periods import Ramp, decimal_year, decimal_years, moment, within
+from windgrid.records.periods import Ramp, closing_year, decimal_year, decimal_years, moment, within
 
 KEYS = ("station", "start", "end", "factor", "taper", "exclude", "directions", "reason")
 
@@ -154,7 +154,7 @@ def _check_change(change: dict[str, Any]) -> None:
 def _taper_share(ds: xr.Dataset, start: str | None, end: str | None, taper: str) -> xr.DataArray:
     """The share of a factor that applies between its period and ``taper``."""
     years, limit = decimal_years(ds), decimal_year(taper)
-    if end and limit >= (close := decimal_year(str(np.datetime64(end) + 1))):
+    if end and limit >= (close := closing_year(end)):
         return (1 - Ramp(close, limit).progress(years)) * (years >= close)
     if start and limit <= (opening := decimal_year(start)):
         return Ramp(limit, opening).progress(years) * (years < opening)

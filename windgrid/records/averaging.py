@@ -103,22 +103,20 @@ def _convert_variable(
     label, factor, used = units.duration_label(target), xr.full_like(measured, np.nan, dtype=float), {}
     entries = []
     for length in map(float, np.unique(measured.values[np.isfinite(measured.values)])):
+        old_label = units.duration_label(length)
         old, new = (float(durst(t)) if table is None else table.get(t, np.nan) for t in (length, target))
         ratio = 1.0 if length == target else new / old
         if np.isnan(ratio):
             raise OptionError(
-                f"There is no factor from {units.duration_label(length)} to {label}. Give factors= as a "
+                f"There is no factor from {old_label} to {label}. Give factors= as a "
                 "mapping from both averaging times to multiples of the hourly mean.",
                 asks="factors",
             )
-        factor, used[units.duration_label(length)] = factor.where(measured != length, ratio), ratio
-        what = f"multiplied by {ratio:.4f}, from {units.duration_label(length)} to {label}"
+        factor, used[old_label] = factor.where(measured != length, ratio), ratio
+        what = f"multiplied by {ratio:.4f}, from {old_label} to {label}"
         stations = series.counts_by_station(ds, measured == length) if measured.ndim else [("", 0)]
-        entries += [
-            log_entry("standardise", "values_changed", what, station, name)
-            for station, _ in stations
-            if ratio != 1
-        ]
+        if ratio != 1:
+            entries += [log_entry("standardise", "values_changed", what, s, name) for s, _ in stations]
     entries += mask_uncorrected(ds, [name], factor.isnull(), "the averaging time is unknown", "measured_over")
     series.replace(ds, name, ds[name] * factor, averaging_time=label)
     if f"{name}_averaging_time" in ds.coords:

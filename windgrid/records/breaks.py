@@ -74,10 +74,8 @@ def breaks(
     reference_year = np.inf if reference is None else decimal_year(moment(reference, "reference"))
     net = as_network(ds, "breaks()")
     months = monthly_series(net)
-    if (
-        "time" in (heights := series.anemometer_heights(ds)).dims
-        and (heights.max("time") > heights.min("time")).any()
-    ):
+    heights = series.anemometer_heights(ds)
+    if "time" in heights.dims and (heights.max("time") > heights.min("time")).any():
         warn(
             "The anemometer heights change. standardise() corrects for that, so look for breaks after it, "
             "or the same change will be corrected twice."
@@ -87,11 +85,8 @@ def breaks(
     positive("radius", radius)
 
     def candidates(station: int) -> list[int]:
-        return [
-            int(other)
-            for other in (net.nearest(station, radius) if named_controls is None else named_controls)
-            if other != station
-        ]
+        others = net.nearest(station, radius) if named_controls is None else named_controls
+        return [int(other) for other in others if other != station]
 
     @cache
     def breaks_at(station: int) -> list[Break]:
@@ -99,15 +94,11 @@ def breaks(
             return given[station]
         evidence = months.evidence(station, neighbours_of(months, station, candidates(station)))
         annual = {test: annual_means(rows) for test, rows in evidence.items()}
-        if not any(
-            (np.isfinite(rows).sum(1) >= FEWEST_YEARS).sum() > (t != "gust_ratio")
-            for t, rows in annual.items()
-        ):
+        usable = {test: (np.isfinite(rows).sum(1) >= FEWEST_YEARS).sum() for test, rows in annual.items()}
+        if not any(count >= (1 if test == "gust_ratio" else 2) for test, count in usable.items()):
             untested.append(net.ids[station])
-        return [
-            _date_to_month(step, evidence[step.test], months)
-            for step in find_steps(annual, false_alarm, seed)
-        ]
+        steps = find_steps(annual, false_alarm, seed)
+        return [_date_to_month(step, evidence[step.test], months) for step in steps]
 
     rows, untested = [], list[str]()
     for station in range(len(net.ids)) if known is None else given:
@@ -117,22 +108,15 @@ def breaks(
                 o: _homogeneous_span(breaks_at(o) if named_controls is None else [], change, window)
                 for o in candidates(station)
             }
-            own = _homogeneous_span(
-                [other for other in breaks_at(station) if other is not change], change, window
-            )
-            row = _measure_break(
-                months, station, change, own, spans, NEIGHBOURS if named_controls is None else len(spans)
-            )
-            sizes = [
-                row["speed_change"],
-                row["gust_change"],
-                row["gust_ratio_after"] / row["gust_ratio_before"] - 1,
-            ]
+            other_breaks = [other for other in breaks_at(station) if other is not change]
+            own_span = _homogeneous_span(other_breaks, change, window)
+            max_controls = NEIGHBOURS if named_controls is None else len(spans)
+            row = _measure_break(months, station, change, own_span, spans, max_controls)
+            ratio_change = row["gust_ratio_after"] / row["gust_ratio_before"] - 1
+            sizes = [row["speed_change"], row["gust_change"], ratio_change]
             if known is not None or not np.fmax.reduce(np.abs(sizes)) < min_change:
-                row |= {
-                    "station": net.ids[station],
-                    "controls": " ".join(net.ids[o] for o in row["controls"]),
-                }
+                row["station"] = net.ids[station]
+                row["controls"] = " ".join(net.ids[o] for o in row["controls"])
                 rows.append(row | _adjustment(change, row, reference_year))
     if untested and known is None:
         warn(
@@ -197,19 +181,14 @@ def _measure_break(
     """Logue's Table II: the ratio of the station's monthly maxima to its controls', after ÷ before − 1."""
     years = months.years
 
-    def ratios(
-        numerator: NDArray, denominator: NDArray, span: tuple[float, float]
-    ) -> tuple[float, float, float]:
-        """Before and after, and the weight that so many months deserve."""
-        usable = (
-            np.isfinite(numerator + denominator)
-            & (years > max(span[0], own_span[0]))
-            & (years < min(span[1], own_span[1]))
-        )
+    def ratios(top: NDArray, bottom: NDArray, span: tuple[float, float]) -> tuple[float, float, float]:
+        """The ratio of ``top`` to ``bottom`` before and after, and the weight that so many months deserve."""
+        first, last = max(span[0], own_span[0]), min(span[1], own_span[1])
+        usable = np.isfinite(top + bottom) & (years > first) & (years < last)
         sides = usable & (years < change.begins), usable & (years > change.ends)
         if min(side.sum() for side in sides) < FEWEST_MONTHS:
             return np.nan, np.nan, 0.0
-        before, after = (numerator[side].sum() / denominator[side].sum() for side in sides)
+        before, after = (top[side].sum() / bottom[side].sum() for side in sides)
         return before, after, 1 / sum(1 / side.sum() for side in sides)
 
     row: dict[str, Any] = {"speed_change": np.nan, "gust_change": np.nan, "controls": {}}
@@ -235,14 +214,8 @@ def _adjustment(change: Break, row: dict[str, Any], reference_year: float) -> di
         f"{name}_factor": (1 + row[f"{name}_change"]) ** (1 if earlier else -1) for name in series.SPEEDS
     }
     reason = f"gradual change from {time:%Y-%m} to {settled:%Y-%m}" if gradual else f"break in {time:%Y-%m}"
-    about = {
-        "time": time,
-        "settled": settled,
-        "test": change.test,
-        "p_value": change.p_value,
-        "reason": reason,
-    }
-    return about | period | factors
+    evidence = {"test": change.test, "p_value": change.p_value}
+    return {"time": time, "settled": settled, "reason": reason} | evidence | period | factors
 
 
 def _date(year: float) -> pd.Timestamp:

@@ -60,27 +60,22 @@ class Exposure:
                 asks=("height", "blending_height"),
             )
         site = _upwind(ds, self.roughness, self.sectors, self.anemometer_height, self.peak_factor)
-        return (
-            site,
-            reference,
-            wieringa_factor(site.length, site.mast, reference, self.height, self.blending_height),
-        )
+        factor = wieringa_factor(site.length, site.mast, reference, self.height, self.blending_height)
+        return site, reference, factor
 
     def finish(self, ds: xr.Dataset, name: str, site: Upwind, **settings: Any) -> Log:
         """Label the corrected records, and return the rows for the log."""
         label = reference_terrain(self.terrain)[0]
-        return _label_and_log(
-            ds, name, site, self.height, label, blending_height=float(self.blending_height), **settings
-        )
+        blending = float(self.blending_height)
+        return _label_and_log(ds, name, site, self.height, label, blending_height=blending, **settings)
 
 
 def wieringa(ds: xr.Dataset, **options: Any) -> Log:
     """Means × F. Gusts × F, and × the ratio of the gust factors 1 + g/ln(z/z0) at reference and site."""
     setup = Exposure(**options)
     site, reference, factor = setup.survey(ds)
-    _scale_speeds(
-        ds, factor, np.log(site.mast / site.length), np.log(setup.height / reference), setup.peak_factor
-    )
+    log_from, log_to = np.log(site.mast / site.length), np.log(setup.height / reference)
+    _scale_speeds(ds, factor, log_from, log_to, setup.peak_factor)
     return setup.finish(ds, "wieringa", site)
 
 
@@ -98,13 +93,11 @@ def vega(ds: xr.Dataset, *, gust_lines: Any = None, **options: Any) -> Log:
         )
     setup = Exposure(**options)
     site, reference, factor = setup.survey(ds)
-    log_z0_site, log_z0_reference = (
-        np.log(10 * site.length / site.mast),
-        np.log(10 * reference / setup.height),
-    )
+    log_z0_site = np.log(10 * site.length / site.mast)
+    log_z0_reference = np.log(10 * reference / setup.height)
     lines = _fit_lines(ds, site, log_z0_site) if gust_lines is None else _checked_lines(gust_lines)
-    median, spread = (lines[key][0] + lines[key][1] * log_z0_site for key in ("median", "std"))
-    new_median, new_spread = (lines[key][0] + lines[key][1] * log_z0_reference for key in ("median", "std"))
+    median, spread = (a + b * log_z0_site for a, b in (lines["median"], lines["std"]))
+    new_median, new_spread = (a + b * log_z0_reference for a, b in (lines["median"], lines["std"]))
     if new_spread <= 0 or new_median <= 1 or ((spread <= 0) | (median <= 1)).any():
         raise RecordError(
             f"The gust factor's lines {lines} give no spread, or no gust, at some roughness in use. "
@@ -250,7 +243,6 @@ def _label_and_log(
     relabel(ds, float(height), terrain)
     remember(ds, name, covers, height=float(height), terrain=terrain, roughness=source, **settings)
     ds.coords["roughness_length"] = site.table["overall_roughness_length"].variable
-    what = (
-        f"brought to {height:g} m{f' over {terrain}' if terrain else ''} by {name}, roughness from {source}"
-    )
+    over = f" over {terrain}" if terrain else ""
+    what = f"brought to {height:g} m{over} by {name}, roughness from {source}"
     return [*site.entries, log_entry("standardise", "values_changed", what)]

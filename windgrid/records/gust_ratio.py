@@ -77,12 +77,12 @@ def correct(
     positive("min_years", min_years)
     to_height, entries = _height_factors(ds, height_factors, height, anemometer_height)
 
-    sites = ds[series.speeds_in(ds)[0]].isel({series.axis_of(ds): 0}, drop=True)
+    names, axis = series.speeds_in(ds), series.axis_of(ds)
+    sites = ds[names[0]].isel({axis: 0}, drop=True)
     sites = xr.DataArray(np.full(sites.shape, np.nan), sites.reset_coords(drop=True).coords, sites.dims)
-    given = sites.fillna(
-        checked_ratio(ds, np.nan if gust_ratio is None else gust_ratio).broadcast_like(sites)
-    )
-    if series.axis_of(ds) in given.dims:
+    stated = checked_ratio(ds, np.nan if gust_ratio is None else gust_ratio)
+    given = sites.fillna(stated.broadcast_like(sites))
+    if axis in given.dims:
         raise OptionError(
             "gust_ratio= is one ratio for each site. Let it change in time with ramps=.",
             asks=("gust_ratio", "ramps"),
@@ -107,14 +107,12 @@ def correct(
         )
 
     ratio = ratio.where(exposure_factor(ratio, "speed", standard, sensitivity) > 0)
-    entries += mask_uncorrected(
-        ds,
-        series.speeds_in(ds),
-        ratio.isnull(),
-        f"no credible gust ratio from at least {min_years} calendar year(s) of means and gusts that reach min_coverage",
-        "gust_ratio",
+    why = (
+        f"no credible gust ratio from at least {min_years} calendar year(s) of means and gusts that reach "
+        "min_coverage"
     )
-    for name in series.speeds_in(ds):
+    entries += mask_uncorrected(ds, names, ratio.isnull(), why, "gust_ratio")
+    for name in names:
         factor = exposure_factor(ratio, name, standard, sensitivity) * to_height[name]
         series.replace(ds, name, ds[name] * factor)
     entries += _ratio_log(ds, latest, ramp_levels)
@@ -165,10 +163,8 @@ def _height_factors(ds: xr.Dataset, given: Any, height: float, mast: Any) -> tup
         for name in series.speeds_in(ds):
             series.replace(ds, name, ds[name] * (for_means if name == "speed" else (1 + for_means) / 2))
         moved = series.counts_by_station(ds, heights != LOGUE_HEIGHT)
-        entries += [
-            log_entry("standardise", "values_changed", "brought to 12 m before the gust ratio", s)
-            for s, _ in moved
-        ]
+        what = "brought to 12 m before the gust ratio"
+        entries += [log_entry("standardise", "values_changed", what, station) for station, _ in moved]
     return HEIGHT_FACTORS, entries
 
 

@@ -44,7 +44,7 @@ def monthly_series(net: Network) -> Monthly:
     month = np.asarray(12 * (days.year - days.year[0]) + days.month - 1)
     shape = (len(net.ids), 12 * (month[-1] // 12 + 1), 31)
     already_monthly = net.step > 27 * DAY
-    top = 1 if already_monthly else WINDY_DAYS
+    top, fewest_days = (1, 1) if already_monthly else (WINDY_DAYS, 30 * MONTH_COVERAGE)
 
     def by_month(values: NDArray) -> NDArray:
         table = np.full(shape, np.nan)
@@ -53,9 +53,7 @@ def monthly_series(net: Network) -> Monthly:
 
     tables = {}
     for name in (name for name in SPEEDS if name in net.values):
-        enough = np.nansum(by_month(net.watched[name] * 1.0), axis=2) >= (
-            1 if already_monthly else 30 * MONTH_COVERAGE
-        )
+        enough = np.nansum(by_month(net.watched[name] * 1.0), axis=2) >= fewest_days
         table = by_month(net.values[name])
         tables[name] = np.where(enough[..., None] & (table > 0) & np.isfinite(table), table, np.nan)
     ranked = {name: -np.sort(-table, axis=2)[..., :top] for name, table in tables.items()}

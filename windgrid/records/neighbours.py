@@ -48,8 +48,7 @@ def unseen_peaks(net: Network, name: str, values: NDArray, radius: float) -> Ite
         limit = np.maximum(OVER_TYPICAL * typical, OVER_WINDIEST * np.fmax.reduce(implied))
         for k in np.flatnonzero(own[days] > limit):
             first, last = np.searchsorted(day_of, [days[k], days[k] + 1])
-            index = first + np.flatnonzero(
-                values[station, first:last] > max(limit[k], own[days].min() - 1e-9)
-            )
+            threshold = max(limit[k], own[days].min() - 1e-9)
+            index = first + np.flatnonzero(values[station, first:last] > threshold)
             detail = f"{count[k]} neighbours imply about {typical[k]:.1f} m/s"
             yield station, Finding(name, "neighbours", index, False, detail)

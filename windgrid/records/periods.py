@@ -44,6 +44,15 @@ def decimal_year(text: str) -> float:
     return float(_in_years(np.datetime64(text, "s")))
 
 
+def closing_year(text: str) -> float:
+    """The end of a `moment`, in years.
+
+    >>> closing_year("1966")
+    1967.0
+    """
+    return decimal_year(str(np.datetime64(text) + 1))
+
+
 def _in_years(time: Any) -> Any:
     year = time.astype("datetime64[Y]")
     first, following = year.astype("datetime64[s]"), (year + 1).astype("datetime64[s]")
@@ -64,7 +73,7 @@ def within(ds: xr.Dataset, start: str | None, end: str | None) -> xr.DataArray:
     if axis == "year":
         years = decimal_years(ds)
         first = decimal_year(start) if start else -np.inf
-        last = decimal_year(str(np.datetime64(end) + 1)) if end else np.inf
+        last = closing_year(end) if end else np.inf
         return (years >= first) & (years < last)
     inside = np.zeros(ds.sizes[axis], dtype=bool)
     inside[ds.indexes[axis].slice_indexer(start, end)] = True

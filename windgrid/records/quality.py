@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from windgrid.conventions.errors import OptionError, positive
-from windgrid.conventions.provenance import log_entry, stamp, with_log
+from windgrid.conventions.provenance import Log, log_entry, stamp, with_log
 from windgrid.records import checks, series
 from windgrid.records.checks import Finding
 from windgrid.records.neighbours import unseen_peaks
@@ -78,7 +78,7 @@ def clean(ds: xr.Dataset, findings: pd.DataFrame | None, suspect: bool) -> xr.Da
     for name, rows in table.groupby("variable"):
         series.leave_out(out, str(name), _mask_of(out, rows))
 
-    entries = []
+    entries: Log = []
     for (station, name, check), rows in table.sort_values("time").groupby(["station", "variable", "check"]):
         when = rows["time"].dt.strftime("%Y-%m-%d %H:%M").str.removesuffix(" 00:00")
         if len(rows) > MAX_LISTED:
@@ -87,16 +87,8 @@ def clean(ds: xr.Dataset, findings: pd.DataFrame | None, suspect: bool) -> xr.Da
             entries.append(log_entry("clean", "values_left_out", what, station, name, len(rows)))
             continue
         for time, value, severity in zip(when, rows["value"], rows["severity"], strict=True):
-            entries.append(
-                log_entry(
-                    "clean",
-                    "values_left_out",
-                    f"masked {value:.1f} on {time} ({check}, {severity})",
-                    station,
-                    name,
-                    1,
-                )
-            )
+            what = f"masked {value:.1f} on {time} ({check}, {severity})"
+            entries.append(log_entry("clean", "values_left_out", what, station, name, 1))
     if kept:
         entries.append(log_entry("clean", "note", f"{kept} suspect values kept: see quality()"))
     return with_log(stamp(out, ds.attrs, "records", f"clean(suspect={suspect})"), entries)
@@ -135,8 +127,6 @@ def _mask_of(ds: xr.Dataset, rows: pd.DataFrame) -> xr.DataArray:
         )
     mask = np.zeros((len(ids), ds.sizes["time"]), dtype=bool)
     mask[station, time] = True
-    return (
-        xr.DataArray(mask, dims=("station", "time"))
-        if "station" in ds.dims
-        else xr.DataArray(mask[0], dims="time")
-    )
+    if "station" in ds.dims:
+        return xr.DataArray(mask, dims=("station", "time"))
+    return xr.DataArray(mask[0], dims="time")

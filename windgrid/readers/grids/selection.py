@@ -26,7 +26,8 @@ def region_cells(ds: xr.Dataset, region: Any) -> tuple[dict[Hashable, np.ndarray
         raise invalid("region", region, "must be (west, south, east, north) in degrees.")
     width = 360 if east - west >= 360 else (east - west) % 360
     west -= 360 * (west + width > 360)
-    lon, lat = (place.variable.astype(float) for place in find_lon_lat(ds))
+    longitude, latitude = find_lon_lat(ds)
+    lon, lat = longitude.variable.astype(float), latitude.variable.astype(float)
     eastward = (lon - west + _EDGE_TOLERANCE) % 360
     inside = (
         (eastward <= width + 2 * _EDGE_TOLERANCE)
@@ -48,9 +49,8 @@ def region_cells(ds: xr.Dataset, region: Any) -> tuple[dict[Hashable, np.ndarray
     # Sorting eastward joins the two sides of a seam; a column stored at both 0° and 360° is kept once.
     cells[dim] = cells[dim][np.unique(eastward.values[cells[dim]].round(6), return_index=True)[1]]
     unwrapped = lon + 360 * ((west + eastward - lon) / 360).round()
-    original = find_lon_lat(ds)[0]
-    attrs = {key: value for key, value in original.attrs.items() if not key.startswith("valid_")}
-    return cells, {original.name: (dim, unwrapped.values[cells[dim]], attrs)}
+    attrs = {key: value for key, value in longitude.attrs.items() if not key.startswith("valid_")}
+    return cells, {longitude.name: (dim, unwrapped.values[cells[dim]], attrs)}
 
 
 def period_ends(period: Any) -> slice:

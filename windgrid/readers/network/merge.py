@@ -39,10 +39,8 @@ def by_station(network: list[Series], notes: Notes) -> dict[str, list[Series]]:
         if len(names) > 1:
             apart = " and ".join(f"{name}:{station}" for name in sorted(names))
             notes.add(f"id used by more than one publisher, kept apart as {apart}", station, warn=True)
-    return {
-        name: stations[name]
-        for name in sorted(stations, key=lambda n: (n.zfill(20) if n.isdigit() else n, n))
-    }
+    in_order = sorted(stations, key=lambda n: (n.zfill(20) if n.isdigit() else n, n))
+    return {name: stations[name] for name in in_order}
 
 
 def merge(stations: dict[str, list[Series]], notes: Notes) -> xr.Dataset:
@@ -178,13 +176,8 @@ def _drop_covered(station: str, parts: list[Series], notes: Notes) -> None:
             covered = excess <= _SAME_SPEED
             coarse.values[name][covered] = np.nan
             what = f"{'monthly' if coarse.period == 'M' else 'daily'} value"
-            notes.add(
-                f"{what} left out, since finer records reach it",
-                station,
-                name,
-                covered.sum(),
-                action="values_left_out",
-            )
+            reached = f"{what} left out, since finer records reach it"
+            notes.add(reached, station, name, covered.sum(), action="values_left_out")
             above = f"conflict: {what} above the finer records, kept at the start of its period"
             notes.add(above, station, name, (excess > _SAME_SPEED).sum(), warn=True)
 
@@ -211,19 +204,15 @@ def _place_on_axis(
         stamps = _note_repeats(station, name, time[valid], values[name][valid], notes)
         np.fmax.at(out[name], cell, values[name])
         merged = stamps - np.count_nonzero(~np.isnan(out[name]))
-        notes.add(
-            "value merged into the maximum of its time step", station, name, merged, action="values_changed"
-        )
+        what = "value merged into the maximum of its time step"
+        notes.add(what, station, name, merged, action="values_changed")
         if merged > stamps / 3:
             pooled.add(name)
 
     # The other variables come from the row of the highest speed, else of the highest gust. The last two
     # keys break ties, so that the order of rows and files does not matter.
-    keys = [
-        np.nan_to_num(values[name], nan=-1)
-        for name in ("speed_std", "direction", "gust", "speed")
-        if name in out
-    ]
+    ranking = ("speed_std", "direction", "gust", "speed")
+    keys = [np.nan_to_num(values[name], nan=-1) for name in ranking if name in out]
     order = np.lexsort([*keys, cell])
     best = order[np.diff(cell[order], append=axis.size) > 0]
     for name in out.keys() - WINDS:

@@ -122,15 +122,17 @@ def read_stations(
         ds.attrs["credit"] = "\n".join(credit)
     if "time" in ds.dims:
         ds.attrs["featureType"] = "timeSeries"
-    options = {
+    given = {
         "format": format,
         "columns": columns,
         "units": units,
         "variable": variable,
         "timezone": timezone,
+        "stamps": stamps,
+        "date_format": date_format,
+        "dayfirst": dayfirst,
+        "averaging_time": averaging_time,
     }
-    options |= {"stamps": stamps, "date_format": date_format}
-    given = {**options, "dayfirst": dayfirst, "averaging_time": averaging_time}
     listed = "".join(f", {name}={value!r}" for name, value in given.items() if value is not None)
     action = f"read_stations({len(files)} file{'s' * (len(files) > 1)}{listed})"
     request.notes.warn()
@@ -203,23 +205,16 @@ def _read_files(
                 network += _read_source(source, format, request)
             except (NoWindError, UnrecognisedError) as error:
                 errors.append(error)
-        if (
-            len(network) == before
-            and named
-            and errors
-            and all(isinstance(e, UnrecognisedError) for e in errors)
-        ):
+        unrecognised = errors and all(isinstance(error, UnrecognisedError) for error in errors)
+        if named and unrecognised and len(network) == before:
             raise errors[0]
         skipped += errors
+    if not network and not skipped:
+        raise ReadError(f"{', '.join(map(str, files))}: no wind records are there.")
     if not network:
-        reasons = sorted(skipped, key=lambda error: isinstance(error, UnrecognisedError))
-        more = (
-            f" None of the other {len(reasons) - 1} files gave any wind either." if len(reasons) > 1 else ""
-        )
-        raise ReadError(
-            f"{reasons[0]}{more}" if reasons else f"{', '.join(map(str, files))}: no wind records are there.",
-            asks=reasons[0].arguments if reasons else (),
-        )
+        first, *others = sorted(skipped, key=lambda error: isinstance(error, UnrecognisedError))
+        more = f" None of the other {len(others)} files gave any wind either." if others else ""
+        raise ReadError(f"{first}{more}", asks=first.arguments)
     for reason in skipped:
         request.notes.add(f"file skipped: {reason}", warn=True, action="values_left_out")
     return network
@@ -261,9 +256,8 @@ def _read_source(source: Source, format: str | None, request: Request) -> list[S
             f"{source.label} holds no valid wind: no row has both a date and a possible speed or gust."
         )
     for series in screened:
-        request.notes.add(
-            f"no valid wind in {source.label}", series.station, "", not series.windy().any(), True
-        )
+        if not series.windy().any():
+            request.notes.add(f"no valid wind in {source.label}", series.station, warn=True)
     return windy
 
 

@@ -59,16 +59,13 @@ def read_sites(stations: Any, request: Request, encoding: str | None) -> Sites:
         frame = pd.DataFrame(stations)
         if hasattr(stations, "geometry") and getattr(stations, "crs", None):
             points = stations.geometry.to_crs(4326)
-            frame = frame.drop(
-                columns=[n for n in frame if n == points.name or guess(str(n)) in ("lon", "lat")]
-            )
-            frame = frame.assign(lon=points.x, lat=points.y)
+            positions = [n for n in frame if n == points.name or guess(str(n)) in ("lon", "lat")]
+            frame = frame.drop(columns=positions).assign(lon=points.x, lat=points.y)
         unnamed = frame.index.name is None and not any(guess(str(name)) == "station" for name in frame)
         if unnamed and not isinstance(frame.index, pd.RangeIndex):
             frame = frame.rename_axis("station")
-        sources = [
-            Source("stations=", "", frame.to_csv(index=frame.index.name not in (None, *frame)).encode())
-        ]
+        text = frame.to_csv(index=frame.index.name not in (None, *frame))
+        sources = [Source("stations=", "", text.encode())]
     elif isinstance(stations, str | os.PathLike):
         sources = list(open_sources(Path(stations).expanduser(), encoding))
     else:
@@ -86,8 +83,8 @@ def read_sites(stations: Any, request: Request, encoding: str | None) -> Sites:
             return sites
     raise ReadError(
         f"{sources[0].label if sources else stations} is no table of stations. It needs a column "
-        "'station', and any "
-        "of 'lon', 'lat', 'name', 'elevation' and 'height'. Rename its columns, or name them in columns=.",
+        "'station', and any of 'lon', 'lat', 'name', 'elevation' and 'height'. Rename its columns, or name "
+        "them in columns=.",
         asks="columns",
     )
 
@@ -137,37 +134,23 @@ def _positions_differ(one: dict[str, Any], other: dict[str, Any]) -> bool:
 def _merged_site(station: str, parts: list[Series], listed: dict[str, Any], notes: Notes) -> dict[str, Any]:
     site: dict[str, Any] = {}
     for series in sorted(parts, key=lambda series: series.time.max()):
-        notes.add(
-            "position differs between files, the latest kept",
-            station,
-            "",
-            _positions_differ(site, series.site),
-            True,
-        )
+        moved = _positions_differ(site, series.site)
+        notes.add("position differs between files, the latest kept", station, count=moved, warn=True)
         site |= _without_blanks(series.site)
-    notes.add(
-        "stations= moves it from the position in its files",
-        station,
-        "",
-        _positions_differ(site, listed),
-        True,
-    )
+    moved = _positions_differ(site, listed)
+    notes.add("stations= moves it from the position in its files", station, count=moved, warn=True)
     site |= listed
     for name, (low, high) in _RANGES.items():
         if name in site and not low <= site[name] <= high:
             if name in ("lon", "lat"):
                 raise ReadError(
                     f"Station {station} has {name} {site[name]:g}, outside {low} to {high}. Positions "
-                    "must be in "
-                    "degrees: check that lon and lat are not swapped or projected, or give them in stations=.",
+                    "must be in degrees: check that lon and lat are not swapped or projected, or give them "
+                    "in stations=.",
                     asks="stations",
                 )
-            notes.add(
-                f"impossible {name} of {site.pop(name):g} m left out",
-                station,
-                warn=True,
-                action="values_left_out",
-            )
+            what = f"impossible {name} of {site.pop(name):g} m left out"
+            notes.add(what, station, warn=True, action="values_left_out")
     return site
 
 
@@ -181,9 +164,8 @@ def with_sites(ds: xr.Dataset, stations: dict[str, list[Series]], table: Sites, 
         # Where publishers share an id, a row under the bare id is for the one whose files give no position.
         placed = any("lat" in _without_blanks(series.site) for series in parts)
         name = station if placed or station in table else parts[0].station
-        matches = (
-            [name] if name in table else [n for n in by_loose_id.get(loose_id(name), []) if n not in stations]
-        )
+        loose_matches = [n for n in by_loose_id.get(loose_id(name), []) if n not in stations]
+        matches = [name] if name in table else loose_matches
         listed = table[matches[0]] if len(matches) == 1 else {}
         sites.append(_merged_site(station, parts, listed, notes))
         if "lat" not in sites[-1] or "lon" not in sites[-1]:
@@ -216,13 +198,8 @@ def _settle_heights(ds: xr.Dataset, heights: np.ndarray, notes: Notes) -> xr.Dat
         if recorded.size > 1:
             listed = ", ".join(f"{height:g}" for height in recorded[:8])
             notes.add(f"anemometer height changes ({listed} m): see {HEIGHT}", station, warn=True)
-            notes.add(
-                "height in stations= not used, since the files give a history",
-                station,
-                "",
-                heights[row] > 0,
-                True,
-            )
+            what = "height in stations= not used, since the files give a history"
+            notes.add(what, station, count=heights[row] > 0, warn=True)
             heights[row], changes = np.nan, True
             history[row] = pd.Series(history[row]).ffill().bfill()
         else:

@@ -6,9 +6,10 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from windgrid.conventions.calendars import DAY
 from windgrid.conventions.errors import LimitError, ReadError
 from windgrid.conventions.units import duration_label
-from windgrid.readers.series import DAY, HOUR, MINUTE, Notes, Series
+from windgrid.readers.series import HOUR, MINUTE, Notes, Series
 
 # Each divides a day, so that no step straddles two days or two years.
 STEPS = (*(n * MINUTE for n in (1, 2, 5, 6, 10, 15, 20, 30)), *(n * HOUR for n in (1, 2, 3, 4, 6, 12)), DAY)
@@ -89,9 +90,8 @@ def choose_axis(network: list[Series], stations: int, notes: Notes) -> Axis:
         rows = sum(series.time.size for series in network)
         for step in STEPS[STEPS.index(finest) :]:
             axis = _spanning_axis(network, "s", step)
-            if stations * axis.size <= max(
-                CELLS_PER_ROW * rows, SMALL_BELOW_HOURLY if step < HOUR else SMALL
-            ):
+            small = SMALL_BELOW_HOURLY if step < HOUR else SMALL
+            if stations * axis.size <= max(CELLS_PER_ROW * rows, small):
                 break
         if axis.step > finest:
             notes.add(
@@ -102,8 +102,7 @@ def choose_axis(network: list[Series], stations: int, notes: Notes) -> Axis:
     if stations * axis.size > MAX_CELLS:
         raise LimitError(
             f"{stations:,} stations at {axis.size:,} times are more than the limit of {MAX_CELLS:,} "
-            "values for "
-            "one variable. Read fewer stations at a time."
+            "values for one variable. Read fewer stations at a time."
         )
     return axis
 

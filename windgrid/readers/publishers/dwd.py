@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from windgrid.conventions.calendars import DAY
 from windgrid.readers.publishers.shared import per_station, stamped_times
-from windgrid.readers.series import DAY, HEIGHT, HOUR, MINUTE, Request, Series
+from windgrid.readers.series import HEIGHT, HOUR, MINUTE, Request, Series
 from windgrid.readers.text import times
 from windgrid.readers.text.delimited import Header, Table, find_header, headers, split, to_number
 from windgrid.readers.text.sources import Source
@@ -106,18 +107,14 @@ def _utc(series: Series, source: Source, column: str, request: Request) -> times
     if series.step < HOUR:
         in_mez = series.time < _TEN_MINUTES_IN_UTC
     else:
-        rows = [
-            row
-            for row in _metadata(source, "Parameter", series.station)
-            if row.get("parameter", "").lower() == column
-        ]
+        parameters = _metadata(source, "Parameter", series.station)
+        rows = [row for row in parameters if row.get("parameter", "").lower() == column]
         if not rows:
             if request.timezone:
                 return times.to_utc(series.time, request.timezone, request, series.station)
             what = f"{source.label} taken as UTC, since no Metadaten_Parameter beside it says when MEZ ended"
-            request.notes.add(
-                what, series.station, warn=bool((series.time < _RECENT).any()), action="assumed"
-            )
+            maybe_mez = bool((series.time < _RECENT).any())
+            request.notes.add(what, series.station, warn=maybe_mez, action="assumed")
             return series.time
         in_mez = _in_force(rows, ["MEZ" in row.get("zusatz-info", "") for row in rows], series.time) == 1
     request.notes.add(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from windgrid.readers.publishers import reports
+from windgrid.readers.publishers.reports import PLACES
 from windgrid.readers.publishers.shared import last_site, numbered_times, per_station, stamped_times
 from windgrid.readers.series import HOUR, Request, Series
 from windgrid.readers.text.delimited import Header, Table, find_header
@@ -19,7 +20,6 @@ _COLUMNS = {
     "direction": "wind_direction",
     "pressure": "sea_level_pressure",
 }
-_PLACES = {"lon": "longitude", "lat": "latitude", "elevation": "elevation"}
 _TIME = ["year", "month", "day", "hour", "minute"]
 _TYPE_CODE = "wind_speed_measurement_code"
 
@@ -37,7 +37,7 @@ def read(header: Header, request: Request) -> list[Series]:
     wanted = [
         *_COLUMNS.values(),
         *codes.values(),
-        *_PLACES.values(),
+        *PLACES.values(),
         *_TIME,
         "date",
         "station_name",
@@ -52,7 +52,7 @@ def read(header: Header, request: Request) -> list[Series]:
         time = numbered_times(table, _TIME, values, request)
     else:
         time = stamped_times(table, "date", values, request)
-    site = {ours: table.numbers(theirs, (-999.9,)) for ours, theirs in _PLACES.items()}
+    site = {ours: table.numbers(theirs, (-999.9,)) for ours, theirs in PLACES.items()}
 
     records = []
     whole = Series("", table.label, time, values, step=HOUR, sparse_gusts=True)
@@ -63,8 +63,7 @@ def read(header: Header, request: Request) -> list[Series]:
             for name, column in codes.items()
         }
         reports.keep_one_averaging(series, table.text(_TYPE_CODE).take(rows), request)
-        reports.add_remarked_peaks(
-            series, table.text(remarks).take(rows), rejected["speed"] | rejected["gust"], request
-        )
+        wind_rejected = rejected["speed"] | rejected["gust"]
+        reports.add_remarked_peaks(series, table.text(remarks).take(rows), wind_rejected, request)
         records.append(series)
     return records

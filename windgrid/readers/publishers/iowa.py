@@ -3,11 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from windgrid.conventions.calendars import DAY
 from windgrid.conventions.errors import ReadError
 from windgrid.conventions.units import speed_factor
 from windgrid.readers.publishers import reports
 from windgrid.readers.publishers.shared import last_site, per_station, stamped_times
-from windgrid.readers.series import DAY, HOUR, MINUTE, Request, Series
+from windgrid.readers.series import HOUR, MINUTE, Request, Series
 from windgrid.readers.text import times
 from windgrid.readers.text.delimited import Header, Table, find_header
 from windgrid.readers.text.sources import Source
@@ -42,24 +43,21 @@ def read(header: Header, request: Request) -> list[Series]:
     values |= {"direction": table.numbers("drct", (0,)), "pressure": table.numbers("mslp")}
     time = stamped_times(table, "valid", values, request)
     peak_time = stamped_times(table, "peak_wind_time", {"gust": peak}, request)
-    peak_time, peak_direction = (
-        np.where(np.isnat(peak_time), time, peak_time),
-        table.numbers("peak_wind_drct"),
-    )
+    peak_time = np.where(np.isnat(peak_time), time, peak_time)
+    peak_direction = table.numbers("peak_wind_drct")
     site = {name: table.numbers(name) for name in _PLACES}
-    reported = _reported_clock(table)
+    reported, zone = _reported_clock(table), request.timezone or "UTC"
 
     records = []
     whole = Series("", table.label, time, values, step=HOUR, sparse_gusts=True)
     for series, rows in per_station(whole, table.text("station"), table.where):
         series.site = last_site(site, table.text(None), rows, time)
-        series.time = times.to_utc(series.time, request.timezone or "UTC", request, series.station)
+        series.time = times.to_utc(series.time, zone, request, series.station)
         clock_error = np.abs(series.time.view(np.int64) % DAY - reported[rows])
         if (clock_error > 0).sum() > max(2, (clock_error == 0).sum() / 4):
             raise ReadError(
-                f"{table.where(rows[(clock_error > 0).argmax()])}: 'valid' is not in {request.timezone or 'UTC'}, "
-                "going by "
-                "the METAR's own time. Give the zone that was chosen for the export, like "
+                f"{table.where(rows[(clock_error > 0).argmax()])}: 'valid' is not in {zone}, going by the "
+                "METAR's own time. Give the zone that was chosen for the export, like "
                 "timezone='America/Chicago'.",
                 asks="timezone",
             )

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from windgrid.conventions.errors import ReadError
 from windgrid.readers.publishers import reports
-from windgrid.readers.publishers.reports import captured, digits
+from windgrid.readers.publishers.reports import PLACES, captured, digits
 from windgrid.readers.publishers.shared import last_site, numbered_times, per_station, stamped_times
 from windgrid.readers.series import HOUR, Request, Series
 from windgrid.readers.text import times
@@ -26,20 +26,8 @@ _RECORD = (
 )
 # The report's gust, and the supplementary winds, of which types 3 and 4 are the peaks of a period.
 _GUST_GROUPS = {"OC1": "", **{f"O{kind}{number}": r"[34]\d\d" for kind in "AD" for number in "123"}}
-_LITE = [
-    "year",
-    "month",
-    "day",
-    "hour",
-    "air",
-    "dew",
-    "pressure",
-    "direction",
-    "speed",
-    "sky",
-    "rain",
-    "rain6",
-]
+_LITE_TIME = ["year", "month", "day", "hour"]
+_LITE = [*_LITE_TIME, "air", "dew", "pressure", "direction", "speed", "sky", "rain", "rain6"]
 
 
 def recognise(source: Source) -> Header | None:
@@ -56,8 +44,7 @@ def read(header: Header, request: Request) -> list[Series]:
 
 def _csv(header: Header, request: Request) -> list[Series]:
     groups = [name for name in _GUST_GROUPS if header.has(name.lower())]
-    places = {"lon": "longitude", "lat": "latitude", "elevation": "elevation"}
-    wanted = ["station", "date", "name", "wnd", "slp", "rem", *places.values(), *map(str.lower, groups)]
+    wanted = ["station", "date", "name", "wnd", "slp", "rem", *PLACES.values(), *map(str.lower, groups)]
     table = Table(header, wanted, request.notes)
 
     def packed(column: str) -> pa.Array:
@@ -70,13 +57,12 @@ def _csv(header: Header, request: Request) -> list[Series]:
             f"{table.where(garbled.argmax())}: WND is not like '320,1,N,0051,1'. Mend it, or fetch it again."
         )
     # Packed like this, the fields are those of the fixed-width form.
-    extra = pc.binary_join_element_wise(
-        table.text(None), *(x for n in groups for x in (n, packed(n.lower()))), ""
-    )
+    tagged = [part for group in groups for part in (group, packed(group.lower()))]
+    extra = pc.binary_join_element_wise(table.text(None), *tagged, "")
     fields = {"wind": wind, "pressure": packed("slp"), "extra": extra, "remarks": table.text("rem")}
     fields |= {"id": table.text("station"), "name": table.text("name")}
     time = stamped_times(table, "date", {"speed": digits(captured(wind, _WIND)["speed"], 9999)}, request)
-    site = {ours: table.numbers(theirs, (-999.9, 9999, 99.999, 999.999)) for ours, theirs in places.items()}
+    site = {ours: table.numbers(theirs, (-999.9, 9999, 99.999, 999.999)) for ours, theirs in PLACES.items()}
     return _stations(Series("", table.label, time, {}), fields, site, table.where, request)
 
 
@@ -140,18 +126,17 @@ def recognise_lite(source: Source) -> Header | None:
     """ISD-Lite has no header: it is twelve whole numbers, of which the first four are an hour."""
     number, line = next(((n, line) for n, line in enumerate(source.head) if line.strip()), (0, ""))
     for delimiter in (SPACES, ",", ";"):
-        if re.fullmatch(
-            r"(19|20)\d\d [01]?\d [0-3]?\d [0-2]?\d( -?\d+){8}", " ".join(split(line, delimiter))
-        ):
+        cells = " ".join(split(line, delimiter))
+        if re.fullmatch(r"(19|20)\d\d [01]?\d [0-3]?\d [0-2]?\d( -?\d+){8}", cells):
             return Header(source, number - 1, delimiter, _LITE)
     return None
 
 
 def read_lite(header: Header, request: Request) -> list[Series]:
     """The one station of an ISD-Lite file. Its id is only in the file's name."""
-    table = Table(header, [*_LITE[:4], "pressure", "direction", "speed"], request.notes)
+    table = Table(header, [*_LITE_TIME, "pressure", "direction", "speed"], request.notes)
     values = {name: table.numbers(name, (-9999,)) / 10 for name in ("speed", "pressure")}
     values["direction"] = table.numbers("direction", (-9999, 0, 999))
     station_id = re.match(r"\w\d{5}(-\d{5})?(?!\d)", header.source.name)
-    time = numbered_times(table, _LITE[:4], values, request)
+    time = numbered_times(table, _LITE_TIME, values, request)
     return [Series(station_id[0] if station_id else header.source.stem, table.label, time, values, step=HOUR)]

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from windgrid.conventions.calendars import DAY
 from windgrid.readers.publishers.shared import per_station, stamped_times
-from windgrid.readers.series import DAY, HOUR, Request, Series
+from windgrid.readers.series import HOUR, Request, Series
 from windgrid.readers.text.delimited import Header, Table, find_header
 from windgrid.readers.text.sources import Source
 
@@ -19,11 +20,9 @@ _NO_DIRECTION = (0, 990)
 def recognise(source: Source) -> Header | None:
     """The header, known by its first two columns together with a wind column or the preamble."""
     header = find_header(source, "stn", "yyyymmdd")
-    return (
-        header
-        if header and (header.first("fh", "ff", "fx", "fhx", "fxx") or "KNMI" in header.preamble)
-        else None
-    )
+    if header and (header.first("fh", "ff", "fx", "fhx", "fxx") or "KNMI" in header.preamble):
+        return header
+    return None
 
 
 def read(header: Header, request: Request) -> list[Series]:

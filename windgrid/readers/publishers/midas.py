@@ -31,9 +31,8 @@ def read(header: Header, request: Request) -> list[Series]:
     doubted = {name: table.numbers(column) // 100 % 10 > 0 for name, column in flags.items()}
 
     records = []
-    whole = Series(
-        "", table.label, end - np.timedelta64(HOUR, "s"), values, {"speed": HOUR, "gust": 3.0}, ("gust",)
-    )
+    start = end - np.timedelta64(HOUR, "s")
+    whole = Series("", table.label, start, values, {"speed": HOUR, "gust": 3.0}, ("gust",))
     for series, rows in per_station(whole, table.text("src_id"), table.where):
         series.station, series.step, series.site = series.station.zfill(5), HOUR, _site(header)
         hourly = hours[rows] == 1
@@ -48,19 +47,12 @@ def read(header: Header, request: Request) -> list[Series]:
         middle = end[rows][longer] - (hours[rows][longer] * HOUR / 2).astype("timedelta64[s]")
         day, gust = middle.astype("datetime64[D]"), {"gust": series.values["gust"][longer]}
         if longer.any():
-            records.append(
-                Series(
-                    series.station, table.label, day, gust, {"gust": 3.0}, ("gust",), "D", site=series.site
-                )
-            )
+            daily = Series(series.station, table.label, day, gust, {"gust": 3.0}, ("gust",), "D")
+            daily.site = series.site
+            records.append(daily)
         what = "mean over more than an hour left out"
-        request.notes.add(
-            what,
-            series.station,
-            "speed",
-            (~np.isnan(series.values["speed"][longer])).sum(),
-            action="values_left_out",
-        )
+        count = (~np.isnan(series.values["speed"][longer])).sum()
+        request.notes.add(what, series.station, "speed", count, action="values_left_out")
         series.time = series.time[~longer]
         series.values = {name: column[~longer] for name, column in series.values.items()}
         records.append(series)

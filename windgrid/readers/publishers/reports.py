@@ -5,10 +5,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from windgrid.conventions.calendars import DAY
 from windgrid.conventions.units import KNOT, duration_label
 from windgrid.readers.publishers.shared import apply_flags
-from windgrid.readers.series import DAY, HOUR, MINUTE, Request, Series
+from windgrid.readers.series import HOUR, MINUTE, Request, Series
 from windgrid.readers.text.delimited import by_value
+
+# The headings of a station's position in NOAA's tables.
+PLACES = {"lon": "longitude", "lat": "latitude", "elevation": "elevation"}
 
 # NOAA's type codes that state an averaging time. The usual ones do not.
 _AVERAGING = {"H": 5 * MINUTE, "R": HOUR, "T": 3 * HOUR}

@@ -25,10 +25,9 @@ def with_wind(values: Mapping[str, NDArray]) -> NDArray[np.bool_]:
 def stamped_times(table: Table, column: str, values: Values, request: Request) -> times.Times:
     """The times in one column. ``date_format`` may be meant for other files, so it is the last resort."""
     cells, needed = table.text(column), with_wind(values)
+    without_format = replace(request, date_format=None)
     try:
-        time, offset = times.parse(
-            cells, needed, replace(request, date_format=None), table.where, table.label
-        )
+        time, offset = times.parse(cells, needed, without_format, table.where, table.label)
     except ReadError:
         if not request.date_format:
             raise

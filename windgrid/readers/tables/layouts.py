@@ -68,20 +68,16 @@ def _is_row(cells: list[str], header: Header, time_column: int) -> bool:
 
 def _is_unit_row(header: Header) -> bool:
     """Whether the line under ``header`` holds units, and no heading of a wind."""
-    below = "".join(header.source.head[header.line + 1 : header.line + 2])
-    return bool(_with_unit_row(header)[1]) and not {*map(guess, split(below, header.delimiter))} & {*WINDS}
+    headings = {*map(guess, split(header.line_below, header.delimiter))}
+    return bool(_with_unit_row(header)[1]) and not headings & {*WINDS}
 
 
 def _with_unit_row(header: Header) -> tuple[Header, int]:
     """The header with the units that stand in a row beneath it, and the number of lines that they take."""
-    line = "".join(header.source.head[header.line + 1 : header.line + 2]).lstrip("# ")
-    cells = split(line, header.delimiter)
+    cells = split(header.line_below.lstrip("# "), header.delimiter)
     units = [name_and_unit(f"x ({cell.strip('()[]')})")[1] for cell in cells]
-    if (
-        not any(units)
-        or any(re.fullmatch(r"[-\d.,/: ]*\d", cell) for cell in cells)
-        or len(cells) > len(header.names)
-    ):
+    has_numbers = any(re.fullmatch(r"[-\d.,/: ]*\d", cell) for cell in cells)
+    if not any(units) or has_numbers or len(cells) > len(header.names):
         return header, 0
     if header.delimiter == SPACES and len(cells) != len(header.names):
         return header, 1
@@ -110,30 +106,21 @@ def read(source: Source, layout: str | None, request: Request) -> list[Series]:
     columns = _columns(header, time_parts, request)
     time_and_zone = [*time_parts, *zone_columns(header)]
     others = [i for i, name in enumerate(header.names) if name and i not in time_and_zone]
-    headed_by_stations = any(
-        loose_id(name_and_unit(header.names[i])[0]) in request.known_stations for i in others
-    )
+    ids = {loose_id(name_and_unit(header.names[i])[0]) for i in others}
+    headed_by_stations = bool(ids & request.known_stations)
     no_long_columns = not columns.keys() & {*WINDS, "station"}
     if layout == "wide" or (layout is None and no_long_columns and (headed_by_stations or request.variable)):
-        return list(
-            _wide(Table(header, [*time_and_zone, *others], request.notes, skip), time_parts, others, request)
-        )
+        table = Table(header, [*time_and_zone, *others], request.notes, skip)
+        return list(_wide(table, time_parts, others, request))
     if not columns.keys() & WINDS:
         raise UnrecognisedError(
-            f"{source.label} has no column that is known to hold wind, among "
-            f"{', '.join(header.names[:30])}. Name "
-            "it with columns={'gust': ...} or columns={'speed': ...}. If each column is a station, give "
+            f"{source.label} has no column that is known to hold wind, among {', '.join(header.names[:30])}. "
+            "Name it with columns={'gust': ...} or columns={'speed': ...}. If each column is a station, give "
             "variable='gust' or variable='speed'.",
             asks=("columns", "variable"),
         )
-    return list(
-        _long(
-            Table(header, [*time_and_zone, *columns.values()], request.notes, skip),
-            time_parts,
-            columns,
-            request,
-        )
-    )
+    table = Table(header, [*time_and_zone, *columns.values()], request.notes, skip)
+    return list(_long(table, time_parts, columns, request))
 
 
 def _columns(header: Header, time_parts: list[int], request: Request) -> dict[str, int]:
@@ -157,12 +144,10 @@ def _columns(header: Header, time_parts: list[int], request: Request) -> dict[st
             positions = [i for i in positions if header.keys[i] != "id"] or positions
         if len(positions) > 1:
             headings = " and ".join(repr(header.names[i]) for i in positions)
-            ambiguity = (
-                f"{label} has {headings}, and each could be {ours}. Choose with columns={{{ours!r}: ...}}"
-            )
+            doubt = f"{label} has {headings}, and each could be {ours}. Choose with columns={{{ours!r}: ...}}"
             if ours in ("station", *given) or (ours in WINDS and not given.keys() & WINDS):
-                raise ReadError(f"{ambiguity}, after renaming any that are called the same.")
-            request.notes.add(f"{ambiguity}; neither is read", warn=True)
+                raise ReadError(f"{doubt}, after renaming any that are called the same.")
+            request.notes.add(f"{doubt}; neither is read", warn=True)
         elif positions:
             columns[ours] = positions[0]
     if "station" not in columns and "name" in columns:
@@ -170,13 +155,11 @@ def _columns(header: Header, time_parts: list[int], request: Request) -> dict[st
     return columns
 
 
-def _unit_factor(
-    table: Table, column: int, name: str, request: Request, fallback: str | None = None
-) -> float:
+def _unit_factor(table: Table, column: int, name: str, request: Request, default: str | None = None) -> float:
     heading = table.header.names[column]
     convert = pressure_factor if name == "pressure" else speed_factor
     written, given = name_and_unit(heading)[1], request.units.get(name)
-    unit = given or written or fallback
+    unit = given or written or default
     if unit is None:
         raise UnitError(
             f"{table.label} does not state the unit of {heading!r} in its heading. Give units=, such as "
@@ -201,19 +184,12 @@ def _speeds(raw: NDArray, factor: NDArray | float, station: str, name: str, requ
             near = raw[(np.abs(raw - code) < 0.15 * code) & ~np.isin(raw, _MISSING_CODES)]
             commonest_nearby = np.unique(near, return_counts=True)[1].max(initial=0)
             if speeds[rows].min() > _SURELY_A_CODE or count > 5 * commonest_nearby + 2:
-                request.notes.add(
-                    f"{code:g} taken as a missing-value code and left out",
-                    station,
-                    name,
-                    count,
-                    True,
-                    action="values_left_out",
-                )
+                what = f"{code:g} taken as a missing-value code and left out"
+                request.notes.add(what, station, name, count, warn=True, action="values_left_out")
                 speeds[rows] = np.nan
             elif not near.size:
-                request.notes.add(
-                    f"{code:g} kept as a wind, but it may be a missing-value code", station, name, count, True
-                )
+                what = f"{code:g} kept as a wind, but it may be a missing-value code"
+                request.notes.add(what, station, name, count, warn=True)
     return speeds
 
 
@@ -236,11 +212,8 @@ def _directions(table: Table, column: int, request: Request) -> NDArray:
 
 
 def _are_maxima(heading: str, name: str, period: str | None) -> bool:
-    return (
-        period == "Y"
-        or (name == "gust" and period is not None)
-        or bool(re.search(r"(?i)max|peak|highest", heading))
-    )
+    says_maximum = bool(re.search(r"(?i)max|peak|highest", heading))
+    return period == "Y" or (name == "gust" and period is not None) or says_maximum
 
 
 def _refuse_second_header(table: Table, columns: list[int]) -> None:
@@ -263,9 +236,8 @@ def _long(table: Table, time_parts: list[int], columns: dict[str, int], request:
         if name == "direction":
             raw[name] = _directions(table, columns[name], request)
         elif name == "pressure":
-            raw[name] = table.numbers(columns[name]) * _unit_factor(
-                table, columns[name], name, request, "hPa"
-            )
+            raw[name] = table.numbers(columns[name])
+            raw[name] *= _unit_factor(table, columns[name], name, request, "hPa")
         else:
             raw[name] = table.numbers(columns[name], words={"calm": 0.0})
             factors[name] = _row_factors(table, columns, name, raw[name], request)
@@ -277,18 +249,12 @@ def _long(table: Table, time_parts: list[int], columns: dict[str, int], request:
     windy = with_wind(raw)
     clock = TableTimes(table, time_parts, windy, request)
 
-    if (
-        "station" in columns
-        and "station" not in request.columns
-        and _is_row_number(table, columns["station"])
-    ):
+    guessed_ids = "station" in columns and "station" not in request.columns
+    if guessed_ids and _is_row_number(table, columns["station"]):
         del columns["station"]
     whole = Series("", table.label, clock.time, raw)
-    ids = (
-        table.text(columns["station"])
-        if "station" in columns
-        else pa.repeat(table.header.source.stem, windy.size)
-    )
+    stem = table.header.source.stem
+    ids = table.text(columns["station"]) if "station" in columns else pa.repeat(stem, windy.size)
     heights = places.pop("height", None)
     stations = list(per_station(whole, ids, table.where))
     clock.find_dated_maxima([rows for _, rows in stations])
@@ -317,8 +283,7 @@ def _heights(table: Table, rows: NDArray, time: NDArray, heights: NDArray) -> ND
     if both.any():
         raise ReadError(
             f"{table.where(rows[order[1:][both][0]])}: one station has two heights at one time. Keep one "
-            "height, "
-            "or give each its own station id."
+            "height, or give each its own station id."
         )
     return np.where(heights > 0, heights, np.nan)
 
@@ -349,22 +314,16 @@ def _row_factors(table: Table, columns: dict[str, int], name: str, raw: NDArray,
 def _wide(table: Table, time_parts: list[int], stations: list[int], request: Request) -> Iterator[Series]:
     name = request.variable or "speed"
     if request.variable is None:
-        request.notes.add(
-            f"{table.label} taken to hold mean speeds; if they are gusts, give variable='gust'",
-            warn=True,
-            action="assumed",
-        )
+        what = f"{table.label} taken to hold mean speeds; if they are gusts, give variable='gust'"
+        request.notes.add(what, warn=True, action="assumed")
     raw = {column: table.numbers(column, words={"calm": 0.0}) for column in stations}
-    clock = TableTimes(
-        table, time_parts, np.any([~np.isnan(values) for values in raw.values()], axis=0), request
-    )
+    windy = np.any([~np.isnan(values) for values in raw.values()], axis=0)
+    clock = TableTimes(table, time_parts, windy, request)
     time, period = clock.in_utc(np.arange(table.lines.size), "")
     for column in stations:
         heading = table.header.names[column]
         station, unit = name_and_unit(heading)
         station = station if unit else heading
-        values = {
-            name: _speeds(raw.pop(column), _unit_factor(table, column, name, request), station, name, request)
-        }
+        speeds = _speeds(raw.pop(column), _unit_factor(table, column, name, request), station, name, request)
         maxima = (name,) if _are_maxima("", name, period) else ()
-        yield Series(station, table.label, time, values, maxima=maxima, period=period)
+        yield Series(station, table.label, time, {name: speeds}, maxima=maxima, period=period)

@@ -1,22 +1,21 @@
 """The time of each row of a general table: its columns, its zone, and which end of an interval it marks."""
 
 import re
-from typing import Literal
+from itertools import takewhile
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from windgrid.conventions.calendars import DAY
 from windgrid.conventions.errors import ReadError
 from windgrid.readers.network.time_axis import distinct, usual_step
 from windgrid.readers.publishers.shared import numbered_times
-from windgrid.readers.series import DAY, HOUR, MINUTE, Request
+from windgrid.readers.series import HOUR, MINUTE, Period, Request
 from windgrid.readers.tables.headings import TIME_PARTS, guess, positions_of
 from windgrid.readers.text import times
 from windgrid.readers.text.delimited import Header, Table, by_value, groups
-
-Period = Literal["D", "M", "Y"] | None
 
 _ZONES = "local|lst|ces?t|mes?z|bst|ist|ees?t|[ecmp][sd]t|a[ecwk][sd]t|nz[sd]t|[jkh]st|sast|hkt|sgt|msk"
 _VAGUE_ZONE = rf"(?i)(?<![a-z])({_ZONES})(?![a-z])"
@@ -36,11 +35,7 @@ def time_columns(header: Header, request: Request) -> list[int]:
     for position, name in enumerate(header.keys):
         if name in ("mm", "min", "mn", "mi") and position == column_of.get("hour", -2) + 1:
             column_of.setdefault("minute", position)
-    parts = [
-        column_of[part]
-        for i, part in enumerate(TIME_PARTS)
-        if all(p in column_of for p in TIME_PARTS[: i + 1])
-    ]
+    parts = [column_of[part] for part in takewhile(lambda part: part in column_of, TIME_PARTS)]
     if "date" in column_of:
         clock = ["time"] if "time" in column_of else ["hour", "minute"] if "hour" in column_of else []
         return [column_of[part] for part in ("date", *clock) if part in column_of]
@@ -48,8 +43,7 @@ def time_columns(header: Header, request: Request) -> list[int]:
         return [*parts, column_of["time"]] if len(parts) == 3 else [column_of["time"]]
     if not parts and not header.names[0] and len(header.names) > 1:
         # pandas writes an index that has no name under an empty heading.
-        below = "".join(header.source.head[header.line + 1 : header.line + 2])
-        return [0] if re.match(r'"?\d{4}-\d\d-\d\d', below) else []
+        return [0] if re.match(r'"?\d{4}-\d\d-\d\d', header.line_below) else []
     return parts or [column_of[part] for part in ("day", "month") if part in column_of][:1]
 
 
@@ -85,29 +79,30 @@ class TableTimes:
         self.annual, self.ending = False, request.stamps == "end"
         # The seconds that each row covers, where the numbering of the hours shows it.
         self.interval = 0
-        first = table.text(columns[0]).filter(pa.array(needed))
+        cells = table.text(columns[0])
+        needed_cells = cells.filter(pa.array(needed))
         if request.date_format:
             joined = pc.binary_join_element_wise(*map(table.text, columns), " ")
-            self.time, self.offset = times.parse(joined, needed, request, table.where, table.label)
+            self._parse(joined, needed)
             self.annual = request.date_format in ("%Y", "%y")
-        elif _all_match(first, r"^(\d\d?|\d{4})(\.0)?$"):
-            self._from_numbers(columns, needed)
+        elif _all_match(needed_cells, r"^(\d\d?|\d{4})(\.0)?$"):
+            self._from_numbers(columns, needed, short=not _all_match(needed_cells, r"^\d{4}"))
         else:
-            self.time, self.offset = times.parse(
-                table.text(columns[0]), needed, request, table.where, table.label
-            )
+            self._parse(cells, needed)
             # A date that carries its own time needs no column of hours beside it.
             self._add_clock(columns[1:] if _all_midnight(self.time) else [], needed)
         self.zone = request.timezone or self._stated_zone(columns, needed)
 
-    def _from_numbers(self, columns: list[int], needed: NDArray[np.bool_]) -> None:
+    def _parse(self, cells: pa.Array, needed: NDArray[np.bool_]) -> None:
+        self.time, self.offset = times.parse(cells, needed, self.request, self.table.where, self.table.label)
+
+    def _from_numbers(self, columns: list[int], needed: NDArray[np.bool_], short: bool) -> None:
+        """Times from columns of year, month, day and so on. ``short`` if not every year has four digits."""
         heading = self.table.header.names[columns[0]]
-        short = not _all_match(self.table.text(columns[0]).filter(pa.array(needed)), r"^\d{4}")
         if guess(heading) in TIME_PARTS[1:] or (short and len(columns) == 1 and guess(heading) != "year"):
             raise ReadError(
                 f"{self.table.label}: {heading!r} holds no year or date. Name the columns that make up "
-                "the time, "
-                "largest first, with columns={'time': [...]}.",
+                "the time, largest first, with columns={'time': [...]}.",
                 asks="columns",
             )
         self.annual = len(columns) == 1
@@ -122,7 +117,7 @@ class TableTimes:
             return
         table, cells = self.table, self.table.text(columns[0])
         if _all_match(cells, r"\d[-/.]\w+[-/.]\d+.\d\d?:"):
-            self.time, self.offset = times.parse(cells, needed, self.request, table.where, table.label)
+            self._parse(cells, needed)
             return
         whole = _all_match(cells, r"^\d+(\.0)?$")
         hhmm = whole and not _all_match(cells, r"^\d\d?(\.0)?$")
@@ -134,8 +129,7 @@ class TableTimes:
         if wrong.size:
             raise ReadError(
                 f"{table.where(wrong[0])}: {cells[wrong[0]].as_py()!r} is not a time of day. Mend it, or "
-                "name "
-                "the date alone with columns={'time': ...}.",
+                "name the date alone with columns={'time': ...}.",
                 asks="columns",
             )
         self.time = self.time + np.where(valid, seconds, np.nan).astype("timedelta64[s]")
@@ -143,10 +137,8 @@ class TableTimes:
         if self.request.stamps is None and (hours_1_to_24 or "ending" in table.header.keys[columns[0]]):
             self.ending = True
             self.interval = int(np.gcd.reduce(seconds[valid].astype(np.int64), initial=DAY))
-            self.request.notes.add(
-                f"hours in {table.label} taken to end their interval, and moved to its start",
-                action="assumed",
-            )
+            what = f"hours in {table.label} taken to end their interval, and moved to its start"
+            self.request.notes.add(what, action="assumed")
 
     def _stated_zone(self, columns: list[int], needed: NDArray[np.bool_]) -> str:
         headings = " ".join(self.table.header.names[column] for column in columns)
@@ -154,9 +146,7 @@ class TableTimes:
         if zone := re.search(r"(?i)(utc|gmt) ?([+-]\d\d?(:?\d\d)?)", headings):
             return zone[2]
         if not _all_midnight(self.time[unzoned]):
-            if zone := re.search(_NAMED_ZONE, headings):
-                return self._checked_zone(zone[0])
-            if zone := re.search(_VAGUE_ZONE, headings):
+            if zone := re.search(_NAMED_ZONE, headings) or re.search(_VAGUE_ZONE, headings):
                 return self._checked_zone(zone[0])
             if (zones := zone_columns(self.table.header)) and not re.search("(?i)utc|gmt", headings):
                 return self._zone_of_rows(self.table.text(zones[0]), unzoned)
@@ -169,9 +159,8 @@ class TableTimes:
 
     def _checked_zone(self, zone: str) -> str:
         """``zone``, if it is an offset or a place. An abbreviation can stand for several zones or seasons."""
-        if np.isnan(times.zone_offset(zone)) and not (
-            re.fullmatch(_NAMED_ZONE, zone) and times.is_zone(zone)
-        ):
+        is_place = re.fullmatch(_NAMED_ZONE, zone) and times.is_zone(zone)
+        if np.isnan(times.zone_offset(zone)) and not is_place:
             raise ReadError(
                 f"{self.table.label} has times in {zone!r}, which does not fix their offset from UTC. Give "
                 "timezone=, such as 'Europe/Berlin' or '+01:00'.",
@@ -199,9 +188,8 @@ class TableTimes:
             if all(_calendar_period(own) == "Y" for own in dates) and _all_midnight(self.time):
                 return  # stamps such as 1 January stand for their year anyway
             self.annual, self.time = True, self.time.astype("datetime64[Y]").astype("datetime64[s]")
-            self.request.notes.add(
-                f"{self.table.label} has one row a year, taken as annual maxima", warn=True, action="assumed"
-            )
+            what = f"{self.table.label} has one row a year, taken as annual maxima"
+            self.request.notes.add(what, warn=True, action="assumed")
 
     def in_utc(self, rows: NDArray[np.intp], station: str) -> tuple[times.Times, Period]:
         """One station's rows in UTC, and the calendar period that each covers if it is a day or more."""
@@ -211,8 +199,8 @@ class TableTimes:
             if rows.size > 3 * dates.size > 0 and "time" not in self.request.columns:
                 raise ReadError(
                     f"{self.table.label} has many rows for each year, but no month or date. Name the "
-                    "columns of "
-                    "the time with columns={'time': [...]}. To keep each year's maximum, name the year alone.",
+                    "columns of the time with columns={'time': [...]}. To keep each year's maximum, name "
+                    "the year alone.",
                     asks="columns",
                 )
             return time, "Y"

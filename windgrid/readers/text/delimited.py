@@ -55,6 +55,11 @@ class Header:
     def preamble(self) -> str:
         return "\n".join(self.source.head[: self.line])
 
+    @property
+    def line_below(self) -> str:
+        """The next line, or "" if there is none."""
+        return "".join(self.source.head[self.line + 1 : self.line + 2])
+
     def has(self, *keys: str) -> bool:
         return all(name in self.keys for name in keys)
 
@@ -220,7 +225,7 @@ class Table:
 
     def _mend(self, text: str, row: int, delimiter: str, last: bool) -> list[str]:
         """The cells of a row of the wrong length, if there is no doubt which column each belongs to."""
-        width = len(self.header.names)
+        width, line = len(self.header.names), row + self._first_line
         cells = split(text.replace("\n", " "), delimiter)
         if text.lstrip('" ').startswith("#") or not any(cells):
             return [""] * width
@@ -228,15 +233,11 @@ class Table:
         if any(cells[width:]) or (self.header.delimiter == SPACES and len(cells) < width):
             if self._strict and not (remark or (last and len(cells) < width)):
                 raise ReadError(
-                    f"{self.label}, line {row + self._first_line}: {len(cells)} cells stand under {width} "
-                    "column "
-                    f"names in {text[:80]!r}. Mend the line, or quote a cell that holds the separator."
+                    f"{self.label}, line {line}: {len(cells)} cells stand under {width} column names in "
+                    f"{text[:80]!r}. Mend the line, or quote a cell that holds the separator."
                 )
-            self.notes.add(
-                f"line {row + self._first_line} of {self.label} is no full row: left out",
-                warn=self._strict and not remark,
-                action="values_left_out",
-            )
+            what = f"line {line} of {self.label} is no full row: left out"
+            self.notes.add(what, warn=self._strict and not remark, action="values_left_out")
             return [""] * width
         if len(cells) < width and not remark:
             self.notes.add(f"short line in {self.label}: its last cells are taken as empty", action="assumed")

@@ -165,9 +165,8 @@ class _Unpacker:
             if "xl/workbook.xml" in archive.namelist():
                 yield from _sheets(place, raw)
             else:
-                yield from self.members(
-                    place, [(e.filename, partial(archive.open, e)) for e in entries], depth
-                )
+                zipped = [(e.filename, partial(archive.open, e)) for e in entries]
+                yield from self.members(place, zipped, depth)
         elif raw[257:262] == b"ustar":
             with tarfile.open(fileobj=io.BytesIO(raw)) as tar:
                 files = [(e.name, partial(tar.extractfile, e)) for e in tar if e.isfile()]
@@ -205,10 +204,8 @@ def _decode(raw: bytes, encoding: str | None, label: str) -> tuple[bytes | None,
     """Text as UTF-8, and whether its code page had to be assumed."""
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS.items() if raw.startswith(mark)), encoding)
     start = raw[:4096]
-    if (
-        encoding is None
-        and len(re.findall(rb"[\0-\x08\x0e-\x19]", start.rstrip(b"\0"))) > len(start) / 100 + 1
-    ):
+    control_bytes = len(re.findall(rb"[\0-\x08\x0e-\x19]", start.rstrip(b"\0")))
+    if encoding is None and control_bytes > len(start) / 100 + 1:
         even, odd = (start[offset::2].count(0) / len(start) for offset in (0, 1))
         if max(even, odd) < 0.4 or min(even, odd) > 0.02:
             return None, False
@@ -227,12 +224,10 @@ def _decode(raw: bytes, encoding: str | None, label: str) -> tuple[bytes | None,
             if 2 * text.count("\ufffd") > len(text) - len(text.encode("ascii", "ignore")):
                 text = raw.decode("cp1252", errors="replace")
         raw = text.replace("\ufeff", "").replace("\xa0", " ").replace("\u202f", " ").encode()
-    if b"\r" in raw:
-        raw = (
-            re.sub(rb"\r+\n|\r", b"\n", raw)
-            if b"\r\r" in raw
-            else raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        )
+    if b"\r\r" in raw:
+        raw = re.sub(rb"\r+\n|\r", b"\n", raw)
+    elif b"\r" in raw:
+        raw = raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return raw.rstrip(b"\x1a\0"), guessed
 
 

@@ -12,8 +12,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import ArrayLike, NDArray
 
+from windgrid.conventions.calendars import DAY
 from windgrid.conventions.errors import ReadError, invalid
-from windgrid.readers.series import DAY, HOUR, MINUTE, Request
+from windgrid.readers.series import HOUR, MINUTE, Request
+from windgrid.readers.text.delimited import by_value
 
 Times = NDArray[np.datetime64]
 Where = Callable[[int], str]
@@ -73,9 +75,8 @@ def from_parts(year: ArrayLike, month: ArrayLike = 1, day: ArrayLike = 1, second
     months = np.where(valid, (y - 1970) * 12 + m - 1, 0).astype(np.int64).astype("datetime64[M]")
     days = months.astype("datetime64[D]") + np.where(valid, d - 1, 0).astype(np.int64)
     valid &= days < (months + 1).astype("datetime64[D]")
-    return np.where(
-        valid, days.astype("datetime64[s]") + np.where(valid, np.rint(s), 0).astype(np.int64), NO_TIME
-    )
+    time = days.astype("datetime64[s]") + np.where(valid, np.rint(s), 0).astype(np.int64)
+    return np.where(valid, time, NO_TIME)
 
 
 def full_years(year: NDArray[np.float64], request: Request, label: str) -> NDArray[np.float64]:
@@ -92,11 +93,8 @@ def full_years(year: NDArray[np.float64], request: Request, label: str) -> NDArr
     now = datetime.date.today().year
     last = now - (now - present[gaps.argmax()]) % 100
     year = np.where(short, last - (last - year) % 100, year)
-    request.notes.add(
-        f"two-digit years in {label} taken as {year[short].min():.0f} to {last:.0f}",
-        warn=True,
-        action="assumed",
-    )
+    what = f"two-digit years in {label} taken as {year[short].min():.0f} to {last:.0f}"
+    request.notes.add(what, warn=True, action="assumed")
     return year
 
 
@@ -129,16 +127,15 @@ def _extract(text: pa.Array, pattern: str) -> pa.StructArray:
     if not match or len(pc.binary_length(text).unique()) > 1:
         return pc.extract_regex(text, pattern)
     fixed = text.cast(pa.binary(len(first)))
-    letters = (
-        np.frombuffer(fixed.buffers()[1], np.uint8, len(text) * len(first)).reshape(len(text), -1).T.copy()
-    )
-    low, high = letters.min(axis=1), letters.max(axis=1)
+    characters = np.frombuffer(fixed.buffers()[1], np.uint8, len(text) * len(first))
+    by_position = characters.reshape(len(text), -1).T.copy()
+    low, high = by_position.min(axis=1), by_position.max(axis=1)
     alike = (low == high) | ((low >= ord("0")) & (high <= ord("9")))
     # Only the name of a month may differ in its letters.
+    letters = (low >= ord("a")) & (high <= ord("z"))
     for group in "ab":
-        alike[slice(*match.span(group))] |= ((low >= ord("a")) & (high <= ord("z")))[
-            slice(*match.span(group))
-        ]
+        span = slice(*match.span(group))
+        alike[span] |= letters[span]
     if not alike.all():
         return pc.extract_regex(text, pattern)
     names = list(match.groupdict())
@@ -149,10 +146,7 @@ def _extract(text: pa.Array, pattern: str) -> pa.StructArray:
 def _field(parts: pa.StructArray, name: str, convert: Callable[[str], float]) -> NDArray[np.float64]:
     if parts.type.get_field_index(name) < 0:
         return np.full(len(parts), convert(""))
-    coded = parts.field(name).dictionary_encode()
-    return np.array([convert(text) for text in coded.dictionary.to_pylist()], dtype=float)[
-        coded.indices.to_numpy()
-    ]
+    return by_value(parts.field(name), convert)
 
 
 def _seconds_of_day(parts: pa.StructArray) -> NDArray[np.float64]:
@@ -214,18 +208,15 @@ def _parse_with_format(cells: pa.Array, request: Request, label: str) -> Stamps:
         stamps = pd.DatetimeIndex(np.datetime64(origin, "s") + count.astype("timedelta64[s]"))
     else:
         try:
-            stamps = pd.DatetimeIndex(
-                pd.to_datetime(cells.to_pandas(), format=layout, errors="coerce", utc=True)
-            )
+            dates = pd.to_datetime(cells.to_pandas(), format=layout, errors="coerce", utc=True)
+            stamps = pd.DatetimeIndex(dates)
         except (ValueError, re.error) as error:
-            raise invalid(
-                "date_format", layout, f"is no strptime format, 'excel' or 'unix': {error}"
-            ) from error
+            problem = f"is no strptime format, 'excel' or 'unix': {error}"
+            raise invalid("date_format", layout, problem) from error
     year = stamps.year.to_numpy(float)
     year = full_years(year % 100, request, label) if "%y" in layout else year
-    time = from_parts(
-        year, stamps.month, stamps.day, stamps.hour * HOUR + stamps.minute * MINUTE + stamps.second
-    )
+    seconds = stamps.hour * HOUR + stamps.minute * MINUTE + stamps.second
+    time = from_parts(year, stamps.month, stamps.day, seconds)
     return Stamps(time, np.zeros(len(cells)) if "%z" in layout.lower() or layout == "unix" else offset)
 
 
@@ -242,9 +233,8 @@ def parse(cells: pa.Array, needed: NDArray[np.bool_], request: Request, where: W
         unparsed = np.flatnonzero(pc.not_equal(text, "").to_numpy(zero_copy_only=False))
         # The layout of the first date goes first, since it nearly always serves for them all.
         sample = text.take(unparsed[:1])
-        for pattern, orders in sorted(
-            _LAYOUTS, key=lambda layout: pc.extract_regex(sample, layout[0]).null_count
-        ):
+        layouts = sorted(_LAYOUTS, key=lambda layout: pc.extract_regex(sample, layout[0]).null_count)
+        for pattern, orders in layouts:
             if not unparsed.size:
                 break
             parts = _extract(text.take(unparsed), pattern)
@@ -260,10 +250,9 @@ def parse(cells: pa.Array, needed: NDArray[np.bool_], request: Request, where: W
     for row in np.flatnonzero(np.isnat(time) & needed):
         if re.search(r"\d", cells[row].as_py()):
             raise ReadError(
-                f"{where(int(row))}: {cells[row].as_py()!r} is not a date from {FIRST_YEAR} to "
-                f"{LAST_YEAR} in "
-                "the layout "
-                "of the others. Mend it, or give date_format= (such as '%d/%m/%Y %H:%M', 'excel' or 'unix').",
+                f"{where(int(row))}: {cells[row].as_py()!r} is not a date from {FIRST_YEAR} to {LAST_YEAR} "
+                "in the layout of the others. Mend it, or give date_format= (such as '%d/%m/%Y %H:%M', "
+                "'excel' or 'unix').",
                 asks="date_format",
             )
     return Stamps(time, offset)
@@ -295,11 +284,6 @@ def to_utc(time: Times, zone: str, request: Request, station: str) -> Times:
         for flag in (True, False)
     ]
     earlier, later = np.minimum(*readings), np.maximum(*readings)
-    request.notes.add(
-        f"clock time that comes twice in {zone} placed by row order",
-        station,
-        "",
-        (earlier < later).sum(),
-        action="assumed",
-    )
+    what = f"clock time that comes twice in {zone} placed by row order"
+    request.notes.add(what, station, count=(earlier < later).sum(), action="assumed")
     return np.where(summer, earlier, later)
