@@ -234,5 +234,5 @@ def _note_repeats(station: str, name: str, time: NDArray, values: NDArray, notes
         at = conflict.argmax()
         example = f"first at {time[at]}: {values[at]:.1f} and {values[at + 1]:.1f} m/s"
         what = f"conflict between values for one time, the higher kept ({example})"
-        notes.add(what, station, name, conflict.sum(), warn=True)
+        notes.add(what, station, name, conflict.sum(), warn=True, action="values_left_out")
     return int(time.size - repeat.sum())

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from windgrid.conventions.errors import ReadError
+from windgrid.conventions.provenance import Action
 from windgrid.readers.series import HOUR, MINUTE, WINDS, Request, Series
 from windgrid.readers.text import times
 from windgrid.readers.text.delimited import Table, groups
@@ -91,13 +92,12 @@ def apply_flags(
     """Leave out what the publisher rejects. What it only doubts may be the storm, and stays."""
     present = ~np.isnan(values[name])
     highest = np.max(values[name], where=present, initial=0)
-    for rows, what in (
-        (rejected, "rejected by the publisher left out"),
-        (doubted, "doubted by the publisher kept"),
-    ):
+    outcomes: list[tuple[NDArray[np.bool_], str, Action]] = [
+        (rejected & present, "value rejected by the publisher left out", "values_left_out"),
+        (doubted & present, "value doubted by the publisher kept", "note"),
+    ]
+    for rows, what, action in outcomes:
         # A flag matters to a design speed only if it is on a strong wind.
-        strong = name in WINDS and bool((values[name][rows & present] >= 0.8 * highest).any())
-        request.notes.add(
-            f"value {what}", station, name, (rows & present).sum(), warn=strong, action="values_left_out"
-        )
+        strong = name in WINDS and bool((values[name][rows] >= 0.8 * highest).any())
+        request.notes.add(what, station, name, rows.sum(), warn=strong, action=action)
     values[name][rejected] = np.nan

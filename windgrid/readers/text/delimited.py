@@ -284,7 +284,7 @@ class Table:
                         f"{self.where(rows[0])}: {text!r} under {name!r} is not a number. Mend it."
                     )
                 what = f"text {text[:30]!r} under {name!r} in {self.label} taken as missing"
-                self.notes.add(what, count=rows.size, warn=True, action="assumed")
+                self.notes.add(what, count=rows.size, warn=True, action="values_left_out")
             return np.nan if number is None or number in missing else number
 
         return by_value(cells, convert)
