@@ -21,7 +21,10 @@ def adjust(ds: xr.Dataset, changes: Changes | None, single: Mapping[str, Any]) -
     """Apply ``changes`` in order, or the ``single`` change that the keywords make."""
     single = _without_blanks(single)
     if changes is not None and single:
-        raise OptionError(f"Give either a list of changes or keywords ({', '.join(single)}), not both.")
+        raise OptionError(
+            f"Give either a list of changes or keywords ({', '.join(single)}), not both.",
+            asks=("changes", *single),
+        )
     listed = [single] if changes is None else _as_list(changes)
     out = series.as_records(ds)
     entries = [entry for change in listed for entry in _apply(out, change)]
@@ -55,7 +58,9 @@ def _as_list(changes: Changes) -> list[dict[str, Any]]:
         list(changes) if isinstance(changes, Iterable) and not isinstance(changes, Mapping) else [changes]
     )
     if not all(isinstance(change, Mapping) for change in many):
-        raise OptionError("changes must be a list of mappings, or a table such as breaks() returns.")
+        raise OptionError(
+            "changes must be a list of mappings, or a table such as breaks() returns.", asks="changes"
+        )
     return [_without_blanks(change) for change in many]
 
 
@@ -139,7 +144,9 @@ def _check_change(change: dict[str, Any]) -> None:
             asks=("factor", "exclude", "directions"),
         )
     if "taper" in change and "factor" not in change:
-        raise OptionError("Only a factor can taper. Remove 'taper' from a change that leaves values out.")
+        raise OptionError(
+            "Only a factor can taper. Remove 'taper' from a change that leaves values out.", asks="taper"
+        )
     if "directions" in change:
         arc = np.asarray(change["directions"])
         if arc.shape != (2,) or arc.dtype.kind not in "iuf" or not ((arc >= 0) & (arc <= 360)).all():

@@ -53,7 +53,7 @@ def mask_uncorrected(ds: xr.Dataset, names: list[str], failed: xr.DataArray, why
         ]
         series.leave_out(ds, name, failed)
     if not kept:
-        raise RecordError(f"Nothing can be standardised: {why}. {remedy}")
+        raise RecordError(f"Nothing can be standardised: {why}. {remedy}", asks=asks)
     if stations := list(dict.fromkeys(entry["station"] for entry in entries)):
         where = f"station {', '.join(stations)}" if any(stations) else "some sites or times"
         warn(f"Values at {where} were left out, not standardised: {why}. {remedy}")

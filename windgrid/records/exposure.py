@@ -170,7 +170,9 @@ def _upwind(ds: xr.Dataset, source: Any, sectors: int | None, height: Any, peak:
     ]
     if (abs(by_sector / overall - 1) > 1e-9).any():
         if "direction" not in ds:
-            raise RecordError("Roughness by sector needs a 'direction'. Give one length for each station.")
+            raise RecordError(
+                "Roughness by sector needs a 'direction'. Give one length for each station.", asks="roughness"
+            )
         for k in range(table.sizes["sector"]):
             length = xr.where(sector == k, by_sector.isel(sector=k, drop=True), length)
         if not ds.chunks:

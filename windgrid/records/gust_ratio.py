@@ -203,7 +203,9 @@ def _mean_ratio(annual: xr.DataArray, min_years: int) -> xr.DataArray:
 def _station_ramps(ds: xr.Dataset, ramps: Any) -> dict[str, list[Ramp]]:
     if isinstance(ramps, pd.DataFrame):
         if {"station", "time", "settled"} - set(ramps):
-            raise OptionError("A table of ramps needs 'station', 'time' and 'settled', as breaks() gives.")
+            raise OptionError(
+                "A table of ramps needs 'station', 'time' and 'settled', as breaks() gives.", asks="ramps"
+            )
         rows = ramps.groupby("station")
         ramps = {station: list(zip(r["time"], r["settled"], strict=True)) for station, r in rows}
     if not ramps:

@@ -103,6 +103,7 @@ def ramps_of(given: Any, name: str) -> list[Ramp]:
     >>> ramps_of((1975, 1980), "ramps")[0].progress(np.array([1975.9, 1976.1, 1979.5, 1980.0])).tolist()
     [0.0, 0.2, 0.8, 1.0]
     """
+    argument = name.partition("[")[0]  # ``name`` may point into it, as in ramps['518']
     pairs = given if isinstance(given, list | tuple) else [(given, given)]
     if not any(isinstance(pair, list | tuple) for pair in pairs):
         pairs = [pairs]
@@ -111,13 +112,15 @@ def ramps_of(given: Any, name: str) -> list[Ramp]:
         pair = pair if isinstance(pair, list | tuple) else (pair, pair)
         texts = [moment(value, name) for value in pair]
         if len(texts) != 2 or decimal_year(texts[0]) > decimal_year(texts[1]):
-            raise OptionError(f"{name} has {pair!r}. Give a year or date, or an ordered pair: (1975, 1980).")
+            raise OptionError(
+                f"{name} has {pair!r}. Give a year or date, or an ordered pair: (1975, 1980).", asks=argument
+            )
         begins, ends = map(decimal_year, texts)
         by_year = len(texts[0]) == len(texts[1]) == 4
         ramps.append(Ramp(min(begins + 1, ends) if len(texts[0]) == 4 else begins, ends, by_year))
     ramps.sort(key=lambda ramp: ramp.begins)
     if any(ramps[i].ends >= ramps[i + 1].begins for i in range(len(ramps) - 1)):
-        raise OptionError(f"{name} has changes that overlap: {given!r}. Join them into one.")
+        raise OptionError(f"{name} has changes that overlap: {given!r}. Join them into one.", asks=argument)
     return ramps
 
 

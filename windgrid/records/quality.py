@@ -98,19 +98,25 @@ def _checked_findings(ds: xr.Dataset, findings: pd.DataFrame) -> pd.DataFrame:
     """A user's table of findings, perhaps edited or read back from a file."""
     needed = ["station", "time", "variable", "severity"]
     if not isinstance(findings, pd.DataFrame) or set(needed) - set(findings):
-        raise OptionError(f"findings must be a table like quality()'s, with the columns {', '.join(needed)}.")
+        raise OptionError(
+            f"findings must be a table like quality()'s, with the columns {', '.join(needed)}.",
+            asks="findings",
+        )
     table = pd.DataFrame({"check": "listed", "value": np.nan}, index=range(len(findings)))
     table = table.assign(**{name: findings[name].to_numpy() for name in COLUMNS if name in findings})
     variables = [name for name in (*series.SPEEDS, "direction", "speed_std") if name in ds]
     for column, allowed in (("severity", ["reject", "suspect"]), ("variable", variables)):
         if strange := set(table[column]) - set(allowed):
             raise OptionError(
-                f"findings has the {column} {strange.pop()!r}. Use one of {', '.join(allowed)}."
+                f"findings has the {column} {strange.pop()!r}. Use one of {', '.join(allowed)}.",
+                asks="findings",
             )
     try:
         time = pd.to_datetime(table["time"], format="ISO8601", utc=True).dt.tz_localize(None)
     except ValueError:
-        raise OptionError("findings has a time that is not a date such as '1995-10-24'.") from None
+        raise OptionError(
+            "findings has a time that is not a date such as '1995-10-24'.", asks="findings"
+        ) from None
     text = table[["station", "check"]].astype(object).fillna({"station": "", "check": "listed"})
     return table.assign(station=text["station"].astype(str), time=time, check=text["check"])
 
@@ -123,7 +129,8 @@ def _mask_of(ds: xr.Dataset, rows: pd.DataFrame) -> xr.DataArray:
         row = rows[lost].iloc[0]
         raise OptionError(
             f"The records have no station {row['station']!r} at {row['time']}. "
-            "Use the findings of these same records."
+            "Use the findings of these same records.",
+            asks="findings",
         )
     mask = np.zeros((len(ids), ds.sizes["time"]), dtype=bool)
     mask[station, time] = True

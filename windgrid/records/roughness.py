@@ -141,7 +141,10 @@ def _estimate(
     centres = sector_centres(sectors)
     partner = "speed_std" if source == "turbulence" else "gust"
     if "speed" not in ds or partner not in ds or "time" not in ds.dims:
-        raise RecordError(f"Roughness from {source} needs 'speed' and {partner!r} in time. Or give a table.")
+        raise RecordError(
+            f"Roughness from {source} needs 'speed' and {partner!r} in time. Or give a table.",
+            asks="roughness",
+        )
     if corrections_of(ds) or "terrain" in ds["speed"].attrs:
         raise RecordError("Corrected records no longer show the site's roughness. Use the uncorrected ones.")
     strong = ds["speed"].where(ds["speed"] > min_speed).reset_coords(drop=True)
@@ -185,11 +188,16 @@ def _from_table(ds: xr.Dataset, table: Any, sectors: int | None) -> xr.Dataset:
     if "sector" in lengths.coords:
         lengths = lengths.assign_coords(sector=lengths["sector"] % 360).sortby("sector")
         if not np.allclose(lengths["sector"], centres, atol=0.01):
-            raise OptionError("A roughness table needs every sector, labelled by its centre: 0, 30, ... 330.")
+            raise OptionError(
+                "A roughness table needs every sector, labelled by its centre: 0, 30, ... 330.",
+                asks="roughness",
+            )
     if sectors not in (None, centres.size):
         raise OptionError(f"sectors={sectors}, but the roughness table has {centres.size}.", asks="sectors")
     if ((lengths <= 0) | (lengths > 5)).any() or series.axis_of(ds) in lengths.dims:
-        raise OptionError("Roughness lengths are in metres, above 0 and up to 5, and do not vary in time.")
+        raise OptionError(
+            "Roughness lengths are in metres, above 0 and up to 5, and do not vary in time.", asks="roughness"
+        )
     lengths = lengths.assign_coords(sector=centres)
     if overall is None:
         logs = xr.apply_ufunc(np.log, lengths)
@@ -216,6 +224,7 @@ def _as_array(ds: xr.Dataset, table: Any) -> Any:
     except (KeyError, TypeError, ValueError):
         raise OptionError(
             "A roughness table has the columns 'station', 'sector' and 'roughness_length' with no row "
-            "repeated, or maps each station to a length or to one length per sector, clockwise from north."
+            "repeated, or maps each station to a length or to one length per sector, clockwise from north.",
+            asks="roughness",
         ) from None
     return table

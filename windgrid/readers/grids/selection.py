@@ -71,7 +71,8 @@ def time_rows(time: xr.DataArray, period: slice | None, months: list[int] | None
         except (TypeError, ValueError, KeyError) as error:
             raise OptionError(
                 f"The period {period.start} to {period.stop} is not made of dates in the data's calendar. "
-                "Write it like (1991, 2020) or ('1991-07', '2020-06')."
+                "Write it like (1991, 2020) or ('1991-07', '2020-06').",
+                asks="period",
             ) from error
     return rows if months is None else rows[np.isin(time.to_index().month, months)[rows]]
 

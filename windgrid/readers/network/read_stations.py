@@ -149,7 +149,9 @@ def _shared_folder(files: dict[Path, bool]) -> str:
 
 def _checked_columns(columns: Mapping[str, str | Sequence[str]] | None) -> dict[str, str | Sequence[str]]:
     if not isinstance(columns, Mapping | None):
-        raise OptionError("columns must map our names to the file's, like {'time': 'DATE', 'gust': 'FX'}.")
+        raise OptionError(
+            "columns must map our names to the file's, like {'time': 'DATE', 'gust': 'FX'}.", asks="columns"
+        )
     for ours, theirs in (columns or {}).items():
         if ours not in COLUMNS:
             raise OptionError(
@@ -159,7 +161,8 @@ def _checked_columns(columns: Mapping[str, str | Sequence[str]] | None) -> dict[
         several = ours == "time" and isinstance(theirs, list | tuple) and 0 < len(theirs) <= 6
         if not all(isinstance(name, str) for name in (theirs if several else [theirs])):
             raise OptionError(
-                f"columns[{ours!r}] must be the heading of a column. Only time may be a list of them."
+                f"columns[{ours!r}] must be the heading of a column. Only time may be a list of them.",
+                asks="columns",
             )
     return dict(columns or {})
 
@@ -169,9 +172,17 @@ def _checked_units(units: str | Mapping[str, str] | None) -> dict[str, str]:
         return {}
     each = dict(units) if isinstance(units, Mapping) else dict.fromkeys(_SPEEDS, units)
     for name, unit in each.items():
-        check_choice("a key of units", name, (*_SPEEDS, "pressure"))
+        _check_key("units", name, (*_SPEEDS, "pressure"))
         (pressure_factor if name == "pressure" else speed_factor)(unit)
     return each
+
+
+def _check_key(argument: str, key: str, choices: Sequence[str]) -> None:
+    """`check_choice` for a key of a mapping, with an error that asks for the argument itself."""
+    try:
+        check_choice(f"a key of {argument}", key, choices)
+    except OptionError as error:
+        raise OptionError(str(error), asks=argument) from None
 
 
 def _check_options(request: Request, format: str | None, encoding: str | None) -> None:
@@ -278,7 +289,7 @@ def _state_averaging(network: list[Series], given: Duration | Mapping[str, Durat
     if not isinstance(given, Mapping):
         given = {"speed" if any(series.has("speed") for series in network) else "gust": given}
     for name, duration in given.items():
-        check_choice("a key of averaging_time", name, WINDS)
+        _check_key("averaging_time", name, WINDS)
         length = seconds(duration, "averaging_time")
         for series in network:
             if series.presumed:

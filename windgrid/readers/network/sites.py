@@ -69,7 +69,7 @@ def read_sites(stations: Any, request: Request, encoding: str | None) -> Sites:
     elif isinstance(stations, str | os.PathLike):
         sources = list(open_sources(Path(stations).expanduser(), encoding))
     else:
-        raise OptionError("stations must be the path of a table, or a DataFrame.")
+        raise OptionError("stations must be the path of a table, or a DataFrame.", asks="stations")
     for header in (header for source in sources for header in headers(source)):
         columns = _site_columns(header, request)
         if len(columns) > 1 and "station" in columns:

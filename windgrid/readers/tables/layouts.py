@@ -146,7 +146,7 @@ def _columns(header: Header, time_parts: list[int], request: Request) -> dict[st
             headings = " and ".join(repr(header.names[i]) for i in positions)
             doubt = f"{label} has {headings}, and each could be {ours}. Choose with columns={{{ours!r}: ...}}"
             if ours in ("station", *given) or (ours in WINDS and not given.keys() & WINDS):
-                raise ReadError(f"{doubt}, after renaming any that are called the same.")
+                raise ReadError(f"{doubt}, after renaming any that are called the same.", asks="columns")
             request.notes.add(f"{doubt}; neither is read", warn=True)
         elif positions:
             columns[ours] = positions[0]
@@ -301,7 +301,7 @@ def _row_factors(table: Table, columns: dict[str, int], name: str, raw: NDArray,
                 factors[used] = speed_factor(unit)
             except UnitError as error:
                 if name not in request.units:
-                    raise UnitError(f"{table.where(used[0])}: {error}") from None
+                    raise UnitError(f"{table.where(used[0])}: {error}", asks=error.arguments) from None
     if name not in request.units:
         return factors
     given = request.units[name]

@@ -86,7 +86,8 @@ def find_files(paths: Paths) -> dict[Path, bool]:
     entries = list(paths) if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
     if not entries or not all(isinstance(entry, str | os.PathLike) and str(entry) for entry in entries):
         raise OptionError(
-            "paths must be a file, a folder, a pattern such as 'daily/*.csv', or a list of those."
+            "paths must be a file, a folder, a pattern such as 'daily/*.csv', or a list of those.",
+            asks="paths",
         )
     files: dict[Path, bool] = {}
     for entry in entries:
