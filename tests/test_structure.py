@@ -41,10 +41,10 @@ def texts_in(node):
 
 
 def branches_on_a_method(tree):
-    """Comparisons with a method's name. A ``kind``, a ``pool`` and ``factors`` share some of the words."""
+    """Comparisons with a method's name. One ``kind`` of plot has the same name."""
     tests = [node for node in ast.walk(tree) if isinstance(node, ast.Compare | ast.MatchValue)]
     named = [ast.unparse(node) for node in tests if set(texts_in(node)) & set(METHODS)]
-    return [test for test in named if not re.match(r"kind |s\.pool |factors ", test)]
+    return [test for test in named if not test.startswith("kind ")]
 
 
 def test_only_the_methods_ask_for_a_methods_name():

@@ -226,6 +226,14 @@ def test_a_map_of_two_methods_names_neither(fit_of):
     assert "method" not in surface.attrs
 
 
+def test_the_strongest_of_the_unmasked_sectors_does_not_pass_for_the_strongest(fit_of):
+    fit = fit_of(sectors=4)
+    masked = fit.where(fit.sector < 200)
+    assert masked.wind.direction_factors("british").direction_factor.isnull().all()
+    expected = fit.wind.direction_factors().direction_factor.where(fit.sector < 200)
+    xr.testing.assert_allclose(masked.wind.direction_factors().direction_factor, expected)
+
+
 def test_variables_of_different_fits_still_merge(fit_of):
     both = xr.Dataset({method: fit_of(method=method).return_level for method in ("gumbel", "ximis")})
     assert set(both.coords) == {"return_period", "station", "lon", "lat"}

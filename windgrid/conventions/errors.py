@@ -83,7 +83,7 @@ def warn(message: str) -> None:
 
 def invalid(name: str, value: object, problem: str) -> OptionError:
     """The error for one argument's value. ``problem`` is the rest of the sentence, and the remedy."""
-    return OptionError(f"{name}={value!r} {problem}", asks=name)
+    return OptionError(f"{name}={value!r} {problem}", asks=name.partition("[")[0])
 
 
 def check_choice(name: str, value: object, choices: Collection[object]) -> None:

@@ -1,7 +1,8 @@
 """Direction factors: each sector's design speed as a share of the all-direction level."""
 
+from collections.abc import Callable
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -10,60 +11,82 @@ from windgrid.conventions.errors import OptionError, RecordError, check_choice, 
 from windgrid.conventions.provenance import stamp
 from windgrid.extremes.result.other_periods import at_periods, sector_count, sector_levels
 from windgrid.extremes.result.reading import open_parameters
-from windgrid.stats.distributions import check_periods, reduced_variate
+from windgrid.stats.distributions import check_periods
 
-METHODS = ("ratio", "cook", "british", "melbourne", "vega", "australian", "equal_risk")
-
-# The range of directions that a storm is taken to cover, in degrees (Vega 2008, section 5.6.5).
-STORM_WIDTHS = {"melbourne": 90.0, "vega": 67.5, "australian": 67.5}
-
+VEGA_STORM_WIDTH = 67.5
 AUSTRALIAN_STEP, AUSTRALIAN_FLOOR = 0.05, 0.80
+
+
+def _over_all_directions(levels: xr.DataArray, fit: xr.Dataset) -> xr.DataArray:
+    return levels / fit["return_level"]
+
+
+def _over_strongest_sector(levels: xr.DataArray, fit: xr.Dataset) -> xr.DataArray:
+    # A sector that the user has masked may have been the strongest.
+    whole = fit["sector_status"].notnull().all("sector") if "sector_status" in fit else True
+    return levels / levels.max("sector").where(whole)
+
+
+def _rounded_with_floor(levels: xr.DataArray, fit: xr.Dataset) -> xr.DataArray:
+    steps = (levels / fit["return_level"] / AUSTRALIAN_STEP).round()
+    return (steps * AUSTRALIAN_STEP).clip(AUSTRALIAN_FLOOR).round(2)
+
+
+class Rule(NamedTuple):
+    """One way from the sectors' levels to factors."""
+
+    factor: Callable[[xr.DataArray, xr.Dataset], xr.DataArray] = _over_all_directions
+    storm_width: float | None = (
+        None  # degrees that a storm covers, which lengthen the period (Vega 2008, 5.6.5)
+    )
+    shares_risk: bool = False  # each of n sectors gets the non-exceedance (1 − 1/T)^(1/n)
+    times_k: bool = False
+
+
+RULES = {
+    "ratio": Rule(),
+    "cook": Rule(times_k=True),
+    "british": Rule(_over_strongest_sector),
+    "melbourne": Rule(storm_width=90.0),
+    "vega": Rule(storm_width=VEGA_STORM_WIDTH),
+    "australian": Rule(_rounded_with_floor, storm_width=VEGA_STORM_WIDTH),
+    "equal_risk": Rule(shares_risk=True),
+}
 
 
 def direction_factors(
     fit: xr.Dataset, method: str, return_period: Any, k: Any, storm_width: Any
 ) -> xr.Dataset:
     """The fit with ``direction_factor`` added. The accessor's docstring defines each method."""
-    check_choice("method", method, METHODS)
-    if k is not None and method != "cook":
+    check_choice("method", method, RULES)
+    rule = RULES[method]
+    if k is not None and not rule.times_k:
         raise OptionError("k= belongs to method='cook'. Leave it out.", asks=("k", "method"))
-    if storm_width is not None and method not in STORM_WIDTHS:
-        raise OptionError(
-            f"storm_width= belongs to the methods {', '.join(STORM_WIDTHS)}. Leave it out.",
-            asks="storm_width",
-        )
+    if storm_width is not None and not rule.storm_width:
+        takers = ", ".join(name for name, other in RULES.items() if other.storm_width)
+        raise OptionError(f"storm_width= belongs to the methods {takers}. Leave it out.", asks="storm_width")
     opened = open_parameters(fit)
     fit, count = opened.ds, sector_count(opened)
     if fit.sizes["sector"] != count or not np.allclose(np.diff(np.sort(fit["sector"].values)), 360 / count):
         raise RecordError("Direction factors need all the sectors. Select among them afterwards.")
     if return_period is not None or not {"return_level", "return_period"} <= set(fit.variables):
         fit = at_periods(opened, check_periods(50 if return_period is None else return_period))
-    period = fit["return_period"]
-    y = period.copy(data=reduced_variate(period))
-    if method == "british":
-        at_period = sector_levels(opened, y, count)
-        factor = at_period / at_period.max("sector")
-    elif method == "equal_risk":
-        # (1 − 1/T)^(1/n) for each sector is a shift of ln n in the reduced variate.
-        factor = sector_levels(opened, y + np.log(count), count) / fit["return_level"]
-    elif method in STORM_WIDTHS:
-        width = _storm_width(fit, STORM_WIDTHS[method] if storm_width is None else storm_width)
-        longer = period * np.maximum(width * count / 360, 1)
-        factor = sector_levels(opened, -np.log(-np.log1p(-1 / longer)), count) / fit["return_level"]
-    else:
-        factor = (
-            sector_levels(opened, y, count) / fit["return_level"] * (_k(fit, k) if method == "cook" else 1)
-        )
-    if method == "australian":
-        factor = ((factor / AUSTRALIAN_STEP).round() * AUSTRALIAN_STEP).clip(AUSTRALIAN_FLOOR).round(2)
+    period = fit["return_period"].astype(float)
+    if rule.storm_width:
+        width = _storm_width(fit, rule.storm_width if storm_width is None else storm_width)
+        period = period * np.maximum(width * count / 360, 1)
+    # Sharing the risk is a shift of ln n in the reduced variate.
+    y = -np.log(-np.log1p(-1 / period)) + np.log(count) * rule.shares_risk
+    factor = rule.factor(sector_levels(opened, y, count), fit) * (_k(fit, k) if rule.times_k else 1)
     factor = factor.transpose("return_period", "sector", ..., missing_dims="ignore")
     factor.attrs = {
         "long_name": "direction factor on the all-direction speed",
         "units": "1",
         "method": method,
     }
-    result = fit.assign(direction_factor=factor)
-    return stamp(result, fit.attrs, "fit", f"direction_factors(method={method!r})")
+    return stamp(
+        fit.assign(direction_factor=factor), fit.attrs, "fit", f"direction_factors(method={method!r})"
+    )
 
 
 def _k(fit: xr.Dataset, k: Any) -> Any:

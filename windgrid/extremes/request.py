@@ -11,7 +11,7 @@ from windgrid.conventions.identify import tidy
 from windgrid.conventions.seasons import season_of, select_season
 from windgrid.extremes.collect.mechanisms import aligned_labels
 from windgrid.extremes.collect.supplied import holds_peaks
-from windgrid.extremes.methods.row import Method
+from windgrid.extremes.methods.row import Method, pool_conflicts
 from windgrid.extremes.methods.table import METHODS, method_named
 from windgrid.extremes.options import OPTIONS, checked_value, option
 from windgrid.extremes.settings import Request, Settings
@@ -94,12 +94,7 @@ def _check_together(s: Settings) -> None:
             "sectors",
             "cannot go with mechanisms. Fit each mechanism's record by sector.",
         ),
-        (s.pool == "storm_rate" and s.power != 2, "power", "must be 2 to pool the storm rate. Add power=2."),
-        (
-            s.pool == "shape" and s.estimator != "lmoments",
-            "estimator",
-            "must be 'lmoments' to pool the shape.",
-        ),
+        *pool_conflicts(s),
         (s.smooth_sectors and s.fitter.free_shape, "smooth_sectors", "needs a two-parameter method."),
         (
             s.trend and s.estimator != "mle",

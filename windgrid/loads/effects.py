@@ -15,7 +15,7 @@ from windgrid.conventions.identify import as_dataset, identify, tidy
 from windgrid.conventions.provenance import stamp, with_recovered_attrs
 from windgrid.conventions.signatures import Degrees, Density, Periods, Years, public
 from windgrid.conventions.units import in_units
-from windgrid.directions.factors import STORM_WIDTHS
+from windgrid.directions.factors import VEGA_STORM_WIDTH
 from windgrid.extremes.fit_sites import extremes
 from windgrid.extremes.options import OPTIONS, MethodName, SeriesOptions
 from windgrid.extremes.result.other_periods import at_periods, sector_count, sector_levels
@@ -222,7 +222,7 @@ def _sector_period(opened: OpenedFit, return_period: Any, sector_period: Any) ->
     if check_periods(return_period).size > 1:
         raise OptionError("Loads by sector take one return_period at a time.")
     if sector_period is None:
-        return return_period * max(STORM_WIDTHS["vega"] * sector_count(opened) / 360, 1)
+        return return_period * max(VEGA_STORM_WIDTH * sector_count(opened) / 360, 1)
     return float(check_periods(sector_period)[0])
 
 

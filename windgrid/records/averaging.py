@@ -93,8 +93,9 @@ def _factor_table(factors: Any) -> dict[float, float] | None:
     """Multiples of the hourly mean by averaging time; None for Durst's curve."""
     if isinstance(factors, Mapping):
         return {units.seconds(t, "factors"): positive(f"factors[{t!r}]", f) for t, f in factors.items()}
-    check_choice("factors", factors, ("durst", "logue"))
-    return LOGUE_FACTORS if factors == "logue" else None
+    named = {"durst": None, "logue": LOGUE_FACTORS}
+    check_choice("factors", factors, named)
+    return named[factors]
 
 
 def _convert_variable(

@@ -36,6 +36,18 @@ COMMON_OPTIONS = (
 Conflict = tuple[object, str, str]
 
 
+def pool_conflicts(s: Settings) -> list[Conflict]:
+    """What the pooled quantities need of any method that has them."""
+    return [
+        (s.pool == "storm_rate" and s.power != 2, "power", "must be 2 to pool the storm rate. Add power=2."),
+        (
+            s.pool == "shape" and s.estimator != "lmoments",
+            "estimator",
+            "must be 'lmoments' to pool the shape.",
+        ),
+    ]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Method:
     """The defaults are those of a straight line fitted to annual maxima. Arrays are as in `Estimates`."""
