@@ -1,5 +1,7 @@
 """Longitudes, latitudes and distances on the globe."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
@@ -16,14 +18,23 @@ _NAMES = {
 
 def find_lon_lat(ds: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
     """The true longitude and latitude of the sites, whatever they are called, not broadcast."""
-    found = []
+    coordinates = []
     for standard_name, aliases in _NAMES.items():
         names = [name for name in ds.variables if str(name).lower() in aliases]
         names += [name for name, v in ds.variables.items() if v.attrs.get("standard_name") == standard_name]
         if not names:
             raise RecordError(f"The sites have no {standard_name}. Add coordinates named 'lon' and 'lat'.")
-        found.append(ds[names[0]])
-    return found[0], found[1]
+        coordinates.append(ds[names[0]])
+    return coordinates[0], coordinates[1]
+
+
+def wrap_longitude(lon: Any, middle: float = 0) -> Any:
+    """The same meridians, within half a turn of ``middle``.
+
+    >>> wrap_longitude(350), wrap_longitude(-179, middle=180)
+    (-10, 181)
+    """
+    return (lon - middle + 180) % 360 + middle - 180
 
 
 def cartesian(lon: ArrayLike, lat: ArrayLike) -> NDArray[np.float64]:

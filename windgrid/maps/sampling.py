@@ -56,14 +56,13 @@ def indices(surface: xr.Dataset | xr.DataArray, lon: NDArray, lat: NDArray) -> t
 
 def at(surface: xr.Dataset, lon: Any, lat: Any) -> xr.Dataset:
     """The surface's variables at points."""
-    east, north = _points(lon, lat)
-    row, column = indices(surface, east.values.ravel(), north.values.ravel())
+    east, north = _aligned_lon_lat(lon, lat)
+    places = east.values.ravel(), north.values.ravel()
+    row, column = indices(surface, *places)
     periodic, offshore = wraps(surface), np.zeros(row.shape, dtype=bool)
     if (boundary := surface_boundary(surface)) is not None:
-        places = project(
-            surface_crs(surface), east.values.ravel(), north.values.ravel(), surface["x"].values.mean()
-        )
-        offshore = ~shapely.intersects_xy(boundary, *places)
+        x, y = project(surface_crs(surface), *places, surface["x"].values.mean())
+        offshore = ~shapely.intersects_xy(boundary, x, y)
     result = xr.Dataset(attrs=surface.attrs | {"windgrid_kind": "points"})
     for name, variable in surface.data_vars.items():
         if not {"x", "y"} <= set(variable.dims):
@@ -81,12 +80,11 @@ def at(surface: xr.Dataset, lon: Any, lat: Any) -> xr.Dataset:
             f"lon {east.values[outside][0]:g}, lat {north.values[outside][0]:g}."
         )
     labels = {name: surface[name].variable for name in ("return_period", "sector") if name in surface.coords}
-    return result.assign_coords(east.coords).assign_coords(
-        labels | {"lon": east.variable, "lat": north.variable}
-    )
+    labels |= {"lon": east.variable, "lat": north.variable}
+    return result.assign_coords(east.coords).assign_coords(labels)
 
 
-def _points(lon: Any, lat: Any) -> tuple[xr.DataArray, xr.DataArray]:
+def _aligned_lon_lat(lon: Any, lat: Any) -> tuple[xr.DataArray, xr.DataArray]:
     def labelled(values: Any) -> xr.DataArray:
         if isinstance(values, xr.DataArray):
             return values.astype(float).reset_coords(drop=True)
@@ -96,7 +94,12 @@ def _points(lon: Any, lat: Any) -> tuple[xr.DataArray, xr.DataArray]:
     try:
         east, north = xr.broadcast(*xr.align(labelled(lon), labelled(lat), join="exact"))
     except (TypeError, ValueError) as error:
-        raise OptionError("lon and lat must be numbers, lists of one length, or DataArrays.") from error
+        raise OptionError(
+            "lon and lat must be numbers, lists of one length, or DataArrays.", asks=("lon", "lat")
+        ) from error
     if (abs(north) > 90).any() or (abs(east) > 360).any():
-        raise OptionError("at() takes longitude, then latitude, in degrees. Are they swapped, or projected?")
+        raise OptionError(
+            "at() takes longitude, then latitude, in degrees. Are they swapped, or projected?",
+            asks=("lon", "lat"),
+        )
     return east, north

@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 
 from windgrid.conventions.errors import MapError
 from windgrid.conventions.provenance import LogEntry, log_entry
-from windgrid.conventions.sphere import cartesian, chord
+from windgrid.conventions.sphere import cartesian, chord, wrap_longitude
 from windgrid.maps.geography.outlines import countries, country_parts, on_land
 from windgrid.maps.geography.places import nearest_km
 
@@ -39,11 +39,11 @@ class Boundary:
     def edge(self, pieces: int = 500) -> tuple[NDArray, NDArray]:
         """Longitudes and latitudes along the edge, no further apart than its extent over ``pieces``."""
         x, y = shapely.get_coordinates(densified(self.shape, pieces)).T
-        return pyproj.Transformer.from_crs(self.crs, LON_LAT, always_xy=True).transform(x, y)
+        return transformer(self.crs, LON_LAT).transform(x, y)
 
     def holds(self, lon: NDArray, lat: NDArray) -> NDArray[np.bool_]:
         """Whether each point is inside."""
-        x, y = pyproj.Transformer.from_crs(LON_LAT, self.crs, always_xy=True).transform(lon, lat)
+        x, y = transformer(LON_LAT, self.crs).transform(lon, lat)
         turns = (-360, 0, 360) if self.crs.is_geographic else (0,)
         return np.any([shapely.intersects_xy(self.shape, x + turn, y) for turn in turns], axis=0)
 
@@ -53,6 +53,11 @@ class Boundary:
         distance = np.zeros(outside.shape)
         distance[outside] = nearest_km(cartesian(lon[outside], lat[outside]), cartesian(*self.edge()))
         return distance
+
+
+def transformer(source: pyproj.CRS, target: pyproj.CRS) -> pyproj.Transformer:
+    """From one CRS to another, with x or longitude first whatever order their own axes have."""
+    return pyproj.Transformer.from_crs(source, target, always_xy=True)
 
 
 def densified(shape: shapely.Geometry, pieces: int = 500) -> shapely.Geometry:
@@ -88,7 +93,7 @@ def read_polygons(source: Any, argument: str) -> gpd.GeoDataFrame:
                 asks=argument,
             )
         table = gpd.GeoDataFrame(geometry=shapes)
-        table = table.set_crs(LON_LAT) if _in_degrees(table) else table
+        table = table.set_crs(LON_LAT) if _fits_degrees(table) else table
     if not (shapely.area(shapely.make_valid(table.geometry.to_numpy())) > 0).any():
         raise MapError(f"{argument}= holds no polygon. Give areas, not points or lines.", asks=argument)
     if table.crs is None:
@@ -96,7 +101,7 @@ def read_polygons(source: Any, argument: str) -> gpd.GeoDataFrame:
             f"{argument}= has no CRS. Pass a GeoDataFrame after .set_crs(...), or give the file its .prj.",
             asks=argument,
         )
-    if table.crs.is_geographic and not _in_degrees(table):
+    if table.crs.is_geographic and not _fits_degrees(table):
         raise MapError(
             f"{argument}= claims a CRS in degrees, but spans {table.total_bounds.round().tolist()}. "
             "Correct it with .set_crs(..., allow_override=True), and check that longitude comes first.",
@@ -105,7 +110,7 @@ def read_polygons(source: Any, argument: str) -> gpd.GeoDataFrame:
     return table
 
 
-def _in_degrees(table: gpd.GeoDataFrame) -> bool:
+def _fits_degrees(table: gpd.GeoDataFrame) -> bool:
     return bool(len(table) and (np.abs(table.total_bounds) <= (360, 90.001, 360, 90.001)).all())
 
 
@@ -130,26 +135,26 @@ def resolve_boundary(given: Any, lon: NDArray, lat: NDArray, slack_km: float = 0
     if given is None:
         return None
     names = [given] if isinstance(given, str) else given
-    if isinstance(names, list | tuple) and names and all(map(_is_name, names)):
-        return _named(list(names), lon, lat, slack_km)
+    if isinstance(names, list | tuple) and names and all(map(_is_country_name, names)):
+        return _country_boundary(list(names), lon, lat, slack_km)
     table = read_polygons(given, "boundary")
     boundary = Boundary(polygonal(table.geometry.force_2d().to_numpy()), table.crs)
     _check_near(boundary, "The boundary", lon, lat, FAR_KM + slack_km)
     return boundary
 
 
-def _is_name(text: Any) -> bool:
+def _is_country_name(text: Any) -> bool:
     if not isinstance(text, str):
         return False
     # A folder of records is often called after its country, so only a suffix or a slash makes a path.
     return not (Path(text).suffix[1:].isalnum() or len(Path(text).parts) > 1)
 
 
-def _named(names: list[str], lon: NDArray, lat: NDArray, slack_km: float) -> Boundary:
+def _country_boundary(names: list[str], lon: NDArray, lat: NDArray, slack_km: float) -> Boundary:
     by_name = [country_parts(name) for name in names]
     parts = np.concatenate(by_name)
     _check_near(Boundary(polygonal(parts), LON_LAT), " and ".join(names), lon, lat, FAR_KM + slack_km)
-    keep = _reachable(parts, lon, lat, HOP_KM + slack_km)
+    keep = _reachable_parts(parts, lon, lat, HOP_KM + slack_km)
     log = []
     for name, kept in zip(names, np.split(keep, np.cumsum([len(p) for p in by_name])), strict=False):
         if not kept.any():
@@ -160,11 +165,11 @@ def _named(names: list[str], lon: NDArray, lat: NDArray, slack_km: float) -> Bou
     return Boundary(polygonal(parts[keep]), LON_LAT, named=True, log=tuple(log))
 
 
-def _reachable(parts: NDArray, lon: NDArray, lat: NDArray, hop_km: float) -> NDArray[np.bool_]:
+def _reachable_parts(parts: NDArray, lon: NDArray, lat: NDArray, hop_km: float) -> NDArray[np.bool_]:
     corners, owner = shapely.get_coordinates(parts, return_index=True)
     points = cartesian(*corners.T)
     keep = np.zeros(len(parts), dtype=bool)
-    keep[shapely.STRtree(parts).query(shapely.points((lon + 180) % 360 - 180, lat), "intersects")[1]] = True
+    keep[shapely.STRtree(parts).query(shapely.points(wrap_longitude(lon), lat), "intersects")[1]] = True
     front = np.vstack([cartesian(lon, lat), points[keep[owner]]])
     while len(front) and not keep.all():
         rest = ~keep[owner]

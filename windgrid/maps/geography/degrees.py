@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from shapely.affinity import translate
 
 from windgrid.conventions.errors import MapError
-from windgrid.maps.geography.boundary import LON_LAT, polygonal
+from windgrid.maps.geography.boundary import LON_LAT, polygonal, transformer
 
 # An edge that spans more longitude than this is halved, at most so many times. Near a pole it is a curve.
 MAX_DEGREES = 1.0
@@ -20,24 +20,24 @@ def in_degrees(
     shape: shapely.Geometry, source: pyproj.CRS, crs: pyproj.CRS = LON_LAT, middle: float = 0
 ) -> shapely.Geometry:
     """Lines or polygons in the geographic ``crs``, cut so that they lie within half a turn of ``middle``."""
-    move = pyproj.Transformer.from_crs(source, crs, always_xy=True)
+    to_degrees = transformer(source, crs)
     parts = shapely.get_parts(shape)
     if shapely.get_dimensions(shape) == 1:
-        lines = [shapely.LineString(_unbroken(line, move)) for line in parts]
-        pieces = shapely.get_parts([piece for line in lines for piece in _folded(line, middle)])
+        lines = [shapely.LineString(_unwrapped_vertices(line, to_degrees)) for line in parts]
+        pieces = shapely.get_parts([piece for line in lines for piece in _wrapped_pieces(line, middle)])
         return shapely.MultiLineString(list(pieces[shapely.length(pieces) > 0]))
     areas = []
     for polygon in parts:
-        shell, *holes = (_enclosed(ring, move, middle) for ring in shapely.get_rings(polygon))
+        shell, *holes = (_ring_interior(ring, to_degrees, middle) for ring in shapely.get_rings(polygon))
         areas.append(shell - shapely.union_all(holes) if holes else shell)
     return polygonal(areas)
 
 
-def _unbroken(line: shapely.Geometry, move: pyproj.Transformer) -> NDArray:
+def _unwrapped_vertices(line: shapely.Geometry, to_degrees: pyproj.Transformer) -> NDArray:
     """The vertices of a line, with a longitude that runs on past the antimeridian."""
     points = shapely.get_coordinates(line)
     for _ in range(MAX_HALVINGS):
-        lon, lat = move.transform(*points.T)
+        lon, lat = to_degrees.transform(*points.T)
         if not np.isfinite([lon, lat]).all():
             raise MapError(
                 "Some shapes reach off the globe, as at the rim of a world projection, and so have no lon "
@@ -52,21 +52,21 @@ def _unbroken(line: shapely.Geometry, move: pyproj.Transformer) -> NDArray:
     return np.column_stack([lon, lat])
 
 
-def _enclosed(ring: shapely.Geometry, move: pyproj.Transformer, middle: float) -> shapely.Geometry:
+def _ring_interior(ring: shapely.Geometry, to_degrees: pyproj.Transformer, middle: float) -> shapely.Geometry:
     """The area within a ring. One that winds round a pole is closed along that pole."""
-    points = _unbroken(ring, move)
+    points = _unwrapped_vertices(ring, to_degrees)
     if abs(points[-1, 0] - points[0, 0]) > 180:
-        poles = move.transform([0, 0], [90, -90], direction="INVERSE")
+        poles = to_degrees.transform([0, 0], [90, -90], direction="INVERSE")
         north, south = shapely.contains_xy(shapely.Polygon(ring), *poles)
         pole = 90 if (north if north != south else points[:, 1].mean() > 0) else -90
         # Begun at its vertex nearest the pole, the ring cannot cross the two meridians that close it.
         start, turn = (points[:-1, 1] * pole).argmax(), points[-1] - points[0]
         points = np.vstack([points[start:], points[1 : start + 1] + turn])
         points = np.vstack([points, (points[-1, 0], pole), (points[0, 0], pole)])
-    return polygonal(_folded(polygonal(shapely.Polygon(points)), middle))
+    return polygonal(_wrapped_pieces(polygonal(shapely.Polygon(points)), middle))
 
 
-def _folded(shape: Any, middle: float) -> list[shapely.Geometry]:
+def _wrapped_pieces(shape: Any, middle: float) -> list[shapely.Geometry]:
     """The pieces of ``shape`` on each turn of the globe, all moved to the turn about ``middle``."""
     if shape.is_empty:
         return []

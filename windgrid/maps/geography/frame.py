@@ -12,9 +12,9 @@ from rasterio.transform import Affine
 from shapely.affinity import translate
 
 from windgrid.conventions.errors import LimitError, MapError, OptionError, invalid, positive
-from windgrid.conventions.sphere import cartesian
+from windgrid.conventions.sphere import cartesian, wrap_longitude
 from windgrid.conventions.units import in_units, stated_units
-from windgrid.maps.geography.boundary import LON_LAT, Boundary, densified, polygonal
+from windgrid.maps.geography.boundary import LON_LAT, Boundary, densified, polygonal, transformer
 from windgrid.maps.geography.degrees import in_degrees
 from windgrid.maps.geography.places import lon_lat, longitude_range, nearest_km
 
@@ -61,15 +61,15 @@ def round_step(rough: float) -> float:
 
 def project(crs: pyproj.CRS, lon: NDArray, lat: NDArray, middle: float = 0) -> tuple[NDArray, NDArray]:
     """Points in ``crs``. If that is in degrees, x comes within half a turn of ``middle``."""
-    x, y = pyproj.Transformer.from_crs(LON_LAT, crs, always_xy=True).transform((lon + 180) % 360 - 180, lat)
+    x, y = transformer(LON_LAT, crs).transform(wrap_longitude(lon), lat)
     x, y = np.asarray(x), np.asarray(y)
     with np.errstate(invalid="ignore"):
-        return ((x - middle + 180) % 360 + middle - 180 if crs.is_geographic else x), y
+        return (wrap_longitude(x, middle) if crs.is_geographic else x), y
 
 
 def unproject(crs: pyproj.CRS, x: NDArray, y: NDArray) -> tuple[NDArray, NDArray]:
     """The longitude and latitude of points in ``crs``."""
-    lon, lat = pyproj.Transformer.from_crs(crs, LON_LAT, always_xy=True).transform(x, y)
+    lon, lat = transformer(crs, LON_LAT).transform(x, y)
     return np.asarray(lon), np.asarray(lat)
 
 
@@ -78,7 +78,7 @@ def project_shape(shape: Any, source: pyproj.CRS, crs: pyproj.CRS, middle: float
     if source != crs and crs.is_geographic:
         return in_degrees(densified(shape), source, crs, middle)
     if source != crs:
-        move = pyproj.Transformer.from_crs(source, crs, always_xy=True).transform
+        move = transformer(source, crs).transform
         parts = shapely.get_parts(shapely.transform(densified(shape), move, interleaved=False))
         points, ring = shapely.get_coordinates(shapely.get_rings(parts), return_index=True)
         if not np.isfinite(points).all():
@@ -152,10 +152,8 @@ def make_frame(
     if crs.is_geographic:
         south, north = max(south, -90), min(north, 90)
     unit, to_metres = crs.axis_info[0].unit_name, crs.axis_info[0].unit_conversion_factor
-    stated, resolution = (
-        stated_units(resolution),
-        in_units(resolution, "degree" if crs.is_geographic else "m", "resolution"),
-    )
+    stated = stated_units(resolution)
+    resolution = in_units(resolution, "degree" if crs.is_geographic else "m", "resolution")
     step = round_step(size / cells_across) if resolution is None else positive("resolution", resolution)
     step /= to_metres if stated and crs.is_projected else 1
     if step > size:
@@ -193,7 +191,7 @@ def cell_transform(x: NDArray, y: NDArray) -> Affine:
     return Affine(dx, 0, x[0] - dx / 2, 0, dy, y[0] - dy / 2)
 
 
-def touched(shape: shapely.Geometry, x: NDArray, y: NDArray) -> NDArray[np.bool_]:
+def _touched_cells(shape: shapely.Geometry, x: NDArray, y: NDArray) -> NDArray[np.bool_]:
     """The cells that ``shape`` touches."""
     size, transform = (len(y), len(x)), cell_transform(x, y)
     return rasterize([shape], size, transform=transform, all_touched=True, dtype="uint8").astype(bool)
@@ -201,7 +199,7 @@ def touched(shape: shapely.Geometry, x: NDArray, y: NDArray) -> NDArray[np.bool_
 
 def framed(crs: pyproj.CRS, x: NDArray, y: NDArray, shape: shapely.Geometry | None) -> Frame:
     """The frame with these centres, clipped to ``shape``."""
-    inside = touched(shape, x, y) if shape else np.ones((len(y), len(x)), dtype=bool)
+    inside = _touched_cells(shape, x, y) if shape else np.ones((len(y), len(x)), dtype=bool)
     # The corners of a world map may lie off the globe.
     row, column = np.nonzero(inside)
     inside[row, column] = np.isfinite(unproject(crs, x[column], y[row])).all(axis=0)

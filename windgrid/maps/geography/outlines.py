@@ -12,6 +12,7 @@ import shapely
 from numpy.typing import NDArray
 
 from windgrid.conventions.errors import MapError
+from windgrid.conventions.sphere import wrap_longitude
 
 _OTHER_NAMES = {
     "Bosnia and Herzegovina": "Bosnia and Herz.",
@@ -51,38 +52,38 @@ def country_parts(name: str) -> NDArray:
     True
     """
     table = countries()
-    known = {_key(n): n for n in (*table["name"], "Northern Ireland", "Great Britain")}
-    known |= {_key(other): usual for other, usual in _OTHER_NAMES.items()}
-    if (found := known.get(_key(name))) is None:
-        close = difflib.get_close_matches(_key(name), known, cutoff=0.7)
-        close += [key for key in known if len(name) > 3 and _key(name) in key]
+    known = {_spelling_key(n): n for n in (*table["name"], "Northern Ireland", "Great Britain")}
+    known |= {_spelling_key(other): usual for other, usual in _OTHER_NAMES.items()}
+    if (country := known.get(_spelling_key(name))) is None:
+        close = difflib.get_close_matches(_spelling_key(name), known, cutoff=0.7)
+        close += [key for key in known if len(name) > 3 and _spelling_key(name) in key]
         hint = " or ".join(dict.fromkeys(repr(known[key]) for key in close[:4]))
         raise MapError(
             f"boundary={name!r} is neither a file nor a country. "
             + (f"Did you mean {hint}?" if hint else "Give a country's English name, a file or a geometry."),
             asks="boundary",
         )
-    if found not in ("Northern Ireland", "Great Britain"):
-        return shapely.get_parts(table.geometry[table["name"] == found].item())
+    if country not in ("Northern Ireland", "Great Britain"):
+        return shapely.get_parts(table.geometry[table["name"] == country].item())
     parts = country_parts("United Kingdom")
     irish = shapely.contains(_NORTHERN_IRELAND, shapely.centroid(parts))
-    return parts[irish == (found == "Northern Ireland")]
+    return parts[irish == (country == "Northern Ireland")]
 
 
-def _key(name: str) -> str:
+def _spelling_key(name: str) -> str:
     plain = unicodedata.normalize("NFKD", name.casefold()).replace("islands", "is")
     return re.sub("[^a-z]", "", plain)
 
 
 def on_land(lon: NDArray, lat: NDArray) -> NDArray[np.bool_]:
     """Whether each point lies in a country."""
-    east = (lon + 180) % 360 - 180
-    land = np.zeros(east.shape, dtype=bool)
+    lon = wrap_longitude(lon)
+    land = np.zeros(lon.shape, dtype=bool)
     for shape in countries().geometry.values:
-        west, south, right, north = shape.bounds
-        near = (east >= west) & (east <= right) & (lat >= south) & (lat <= north)
+        west, south, east, north = shape.bounds
+        near = (lon >= west) & (lon <= east) & (lat >= south) & (lat <= north)
         if near.any():
-            land[near] |= shapely.intersects_xy(shape, east[near], lat[near])
+            land[near] |= shapely.intersects_xy(shape, lon[near], lat[near])
     return land
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from windgrid.conventions.sphere import EARTH_RADIUS_KM
+from windgrid.conventions.sphere import EARTH_RADIUS_KM, wrap_longitude
 
 
 def lon_lat(points: NDArray) -> tuple[NDArray, NDArray]:
@@ -15,15 +15,11 @@ def lon_lat(points: NDArray) -> tuple[NDArray, NDArray]:
     return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
 
 
-def arc(straight: NDArray) -> NDArray:
-    """The distance on the ground, in km, between points a ``straight`` distance apart."""
-    return 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(straight / (2 * EARTH_RADIUS_KM), 1))
-
-
 def nearest_km(points: NDArray, others: NDArray) -> NDArray:
-    """The distance from each of ``points`` to the nearest of ``others``."""
+    """The distance on the ground from each of ``points`` to the nearest of ``others``."""
     # Unbalanced, loose cells answer queries from far away many times faster.
-    return arc(KDTree(others, balanced_tree=False, compact_nodes=False).query(points)[0])
+    chords = KDTree(others, balanced_tree=False, compact_nodes=False).query(points)[0]
+    return 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(chords / (2 * EARTH_RADIUS_KM), 1))
 
 
 def distinct(points: NDArray) -> NDArray:
@@ -59,13 +55,19 @@ def clusters(points: NDArray, most: int) -> Iterator[NDArray[np.intp]]:
         pending += np.split(group[order], [len(group) // 2])
 
 
+def thinned(values: NDArray, most: int) -> NDArray:
+    """At most ``most`` evenly spaced rows and columns, the outer ones among them."""
+    picks = [np.linspace(0, n - 1, min(n, most)).round().astype(int) for n in values.shape[:2]]
+    return values[np.ix_(*picks)]
+
+
 def longitude_range(lon: NDArray) -> tuple[float, float]:
     """The west and east ends of the shortest range that holds every longitude. East may pass 180.
 
     >>> longitude_range(np.array([178.0, -179.0, 175.0])), longitude_range(np.array([350.0, 5.0]))
     ((175.0, 181.0), (-10.0, 5.0))
     """
-    ordered = np.unique((lon + 180) % 360 - 180)
+    ordered = np.unique(wrap_longitude(lon))
     gaps = np.diff(ordered, prepend=ordered[-1] - 360)
     widest = gaps.argmax()
     return float(ordered[widest]), float(ordered[widest] + 360 - gaps[widest])

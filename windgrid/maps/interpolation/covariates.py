@@ -40,7 +40,7 @@ def covariate_values(
 ) -> pd.DataFrame:
     """A column per covariate at these places, of which the first are the ``stations``."""
     columns: dict[str, NDArray] = {}
-    for name, source in _named(given):
+    for name, source in _named_sources(given):
         if isinstance(source, str) and source == "coast":
             values = np.log1p(coast_distance(lon, lat, boundary) / COAST_KM)
         else:
@@ -57,7 +57,7 @@ def covariate_values(
     return pd.DataFrame(columns, index=range(len(lon)), dtype=float)
 
 
-def _named(given: Any) -> list[tuple[str, Any]]:
+def _named_sources(given: Any) -> list[tuple[str, Any]]:
     if isinstance(given, Mapping) and not isinstance(given, xr.Dataset):
         return [(str(name), source) for name, source in given.items()]
     sources = [] if given is None else given if isinstance(given, list | tuple) else [given]
@@ -101,28 +101,35 @@ def _bundled_shore(points: NDArray) -> NDArray:
 def _raster(source: Any, name: str) -> xr.DataArray:
     """One layer from a file, a DataArray, a surface or a gridded fit."""
     if isinstance(source, str | os.PathLike):
-        source = _open(Path(source).expanduser())
+        source = _open_raster(Path(source).expanduser())
     if isinstance(source, xr.Dataset):
         grids = [key for key, values in source.data_vars.items() if values.ndim >= 2]
         if "return_level" not in grids and len(grids) != 1:
-            raise OptionError(f"The covariate {name!r} holds {grids}. Pass one of these variables.")
+            raise OptionError(
+                f"The covariate {name!r} holds {grids}. Pass one of these variables.", asks="covariates"
+            )
         source = source.set_coords([key for key in ("spatial_ref", "crs") if key in source])
         source = source["return_level" if "return_level" in grids else grids[0]]
     if not isinstance(source, xr.DataArray):
-        raise OptionError(f"A covariate is 'coast', a raster file, a DataArray or a map, not {source!r:.60}.")
+        raise OptionError(
+            f"A covariate is 'coast', a raster file, a DataArray or a map, not {source!r:.60}.",
+            asks="covariates",
+        )
     if "return_period" in source.dims:
         periods = source["return_period"].values.tolist()
         source = source.isel(return_period=periods.index(nearest_fifty(periods)))
     source = source.squeeze()
     if source.ndim != 2:
-        raise OptionError(f"The covariate {name!r} runs along {source.dims}, and must be one 2-D raster.")
+        raise OptionError(
+            f"The covariate {name!r} runs along {source.dims}, and must be one 2-D raster.", asks="covariates"
+        )
     nodata = source.attrs.get("_FillValue", source.attrs.get("nodata"))
     return source if nodata is None else source.where(source != nodata)
 
 
-def _open(path: Path) -> Any:
+def _open_raster(path: Path) -> Any:
     if not path.is_file():
-        raise OptionError(f"The covariate {str(path)!r} is neither 'coast' nor a file.")
+        raise OptionError(f"The covariate {str(path)!r} is neither 'coast' nor a file.", asks="covariates")
     try:
         if path.suffix in (".nc", ".nc4"):
             return xr.load_dataset(path, decode_coords="all")
@@ -137,13 +144,12 @@ def _raster_values(raster: xr.DataArray, name: str, lon: NDArray, lat: NDArray) 
         raster = raster.transpose("y", "x").assign_coords(spatial_ref=((), 0, about))
         row, column = indices(raster, lon, lat)
         rows, columns = raster.shape
-        beyond = (np.abs(row - (rows - 1) / 2) > rows / 2) | (
-            np.abs(column - (columns - 1) / 2) > columns / 2
-        )
+        beyond = np.abs(row - (rows - 1) / 2) > rows / 2
+        beyond |= np.abs(column - (columns - 1) / 2) > columns / 2
         row, periodic, crs = np.where(beyond, np.nan, row), wraps(raster), surface_crs(raster)
         x, y = raster["x"].values, raster["y"].values
 
-        def place(i: NDArray, j: NDArray) -> NDArray:
+        def cell_centres(i: NDArray, j: NDArray) -> NDArray:
             return cartesian(*unproject(crs, x[j], y[i]))
     else:
         grid = raster.to_dataset(name="values")
@@ -158,14 +164,14 @@ def _raster_values(raster: xr.DataArray, name: str, lon: NDArray, lat: NDArray) 
         raster, periodic = grid["values"].transpose(*dims), lattice.periodic
         row, column = lattice.locate(lon, lat)
 
-        def place(i: NDArray, j: NDArray) -> NDArray:
+        def cell_centres(i: NDArray, j: NDArray) -> NDArray:
             return lattice.points[i, j]
 
     cells = raster.values
     values, known = resample(cells, row, column, periodic), np.isfinite(cells)
     if (missed := np.isnan(values)).any() and known.any():
         i, j = np.nonzero(known & ~ndimage.binary_erosion(known))
-        diagonal = np.linalg.norm(np.diff(place(np.arange(2), np.arange(2)), axis=0))
-        distance, nearest = KDTree(place(i, j)).query(cartesian(lon[missed], lat[missed]))
+        diagonal = np.linalg.norm(np.diff(cell_centres(np.arange(2), np.arange(2)), axis=0))
+        distance, nearest = KDTree(cell_centres(i, j)).query(cartesian(lon[missed], lat[missed]))
         values[missed] = np.where(distance <= REACH_KM + diagonal, cells[i, j][nearest], np.nan)
     return values

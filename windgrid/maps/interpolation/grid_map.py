@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from windgrid.conventions.errors import MapError, OptionError, positive, warn
 from windgrid.conventions.provenance import log_entry, with_log
+from windgrid.conventions.sphere import wrap_longitude
 from windgrid.conventions.units import IMPOSSIBLE_SPEED, in_units, stated_units, unit_factor
 from windgrid.maps.geography.boundary import LON_LAT, Boundary, resolve_boundary
 from windgrid.maps.geography.frame import (
@@ -40,25 +41,25 @@ def grid_map(
     """The surface, with the log of ``fit`` and of this step."""
     km = 0.0 if smoothing_km is None else positive("smoothing_km", smoothing_km, zero=True)
     if mask is not None:
-        fit = fit.assign(land=_land(mask, fit))
+        fit = fit.assign(land=_land_mask(mask, fit))
     fit, lattice, dims = on_lattice(fit)
     land = None if mask is None else fit["land"].transpose(*dims).values
-    sound = fit["status"].fillna(0) == 0 if "status" in fit else True
-    if wild := int(((fit["return_level"].min("return_period") > 2 * IMPOSSIBLE_SPEED) & sound).sum()):
+    fitted = fit["status"].fillna(0) == 0 if "status" in fit else True
+    if impossible := int(((fit["return_level"].min("return_period") > 2 * IMPOSSIBLE_SPEED) & fitted).sum()):
         raise MapError(
-            f"return_level is impossibly high in {wild:,} cells. Mark missing values as NaN, and give "
+            f"return_level is impossibly high in {impossible:,} cells. Mark missing values as NaN, and give "
             "return_level a 'units' attribute if it is not in m/s."
         )
     names = [name for name in MAPPED if name in fit]
     lon, lat = lattice.thinned()
-    slack = lattice.cell_km * (1 + max(lattice.points.shape) / 150)
-    outline = resolve_boundary(boundary, lon, lat, slack)
-    count = sum(fit[name].size for name in names) // lattice.points[..., 0].size
-    frame = _frame(lattice, outline, crs, resolution, count)
+    slack_km = lattice.cell_km * (1 + max(lattice.points.shape) / 150)
+    outline = resolve_boundary(boundary, lon, lat, slack_km)
+    layer_count = sum(fit[name].size for name in names) // lattice.points[..., 0].size
+    frame = _frame(lattice, outline, crs, resolution, layer_count)
     row, column = lattice.locate(*frame.lon_lat())
     layers, log = {}, list(outline.log) if outline else []
     for name in names:
-        source = fit[name].where(sound).transpose("return_period", ..., *dims)
+        source = fit[name].where(fitted).transpose("return_period", ..., *dims)
         if not name.endswith("error") and (empty := int(source.isnull().any(source.dims[:-2]).sum())):
             what = "cells of the grid have no value, and are gaps in the map"
             log.append(log_entry("to_map", "note", what, variable=name, count=empty))
@@ -78,13 +79,11 @@ def grid_map(
         )
         log.append(log_entry("to_map", "note", "cells inside the boundary have no level", count=gaps.sum()))
     settings = {"map_method": "bilinear", "map_smoothing_km": km, "map_mask": int(mask is not None)}
-    return with_log(
-        with_sample_cells(new_surface(frame, layers)).assign_attrs(settings, log=fit.attrs.get("log", "[]")),
-        log,
-    )
+    surface = with_sample_cells(new_surface(frame, layers))
+    return with_log(surface.assign_attrs(settings, log=fit.attrs.get("log", "[]")), log)
 
 
-def _land(mask: Any, fit: xr.Dataset) -> xr.Variable:
+def _land_mask(mask: Any, fit: xr.Dataset) -> xr.Variable:
     """The mask on the fit's cells: true, or a land fraction of a half or more."""
     sites = fit["return_level"].isel(return_period=0, drop=True)
     if not isinstance(mask, xr.DataArray):
@@ -100,10 +99,8 @@ def _land(mask: Any, fit: xr.Dataset) -> xr.Variable:
         raise OptionError(
             f"mask= runs along {mask.dims}, and must run along the fit's {sites.dims} alone.", asks="mask"
         )
+    shared = {dim: sites[dim].values for dim in sites.dims if dim in mask.indexes and dim in sites.indexes}
     try:
-        shared = {
-            dim: sites[dim].values for dim in sites.dims if dim in mask.indexes and dim in sites.indexes
-        }
         mask = mask.sel(shared, method="nearest", tolerance=1e-4)
     except (KeyError, ValueError) as error:
         raise OptionError(
@@ -120,17 +117,16 @@ def _frame(lattice: Lattice, outline: Boundary | None, crs: Any, resolution: Any
     """The grid's own cells if it is regular and nothing else is asked for; else cells at least as fine."""
     lon, lat = (np.r_[a, b] for a, b in zip(lattice.rim(), lattice.thinned(), strict=True))
     degrees = resolution is None or _in_degrees(resolution)
-    if (
-        crs is None and lattice.regular and outline is None and (lattice.periodic or lattice.lon[-1] <= 180)
-    ) or (crs is None and lattice.regular and resolution is not None):
-        crs = LON_LAT if degrees else None
+    if crs is None and lattice.regular and degrees:
+        own_extent = outline is None and (lattice.periodic or lattice.lon[-1] <= 180)
+        crs = LON_LAT if own_extent or resolution is not None else None
     east, north = outline.edge() if outline else (lon, lat)
     crs = choose_crs(crs, east, north)
     if lattice.regular and crs == LON_LAT and resolution is None and (outline is None or np.ptp(east) > 300):
         # An odd number of parts keeps a centre on each of the grid's own, with that cell's value.
         parts = 2 * int(DEFAULT_CELLS_ACROSS / 4 / max(lattice.points.shape[:2])) + 1
-        x, y = _divided(lattice.lon, parts), _divided(lattice.lat, parts)[::-1]
-        x = np.sort((x + 180) % 360 - 180) if lattice.periodic else x
+        x, y = _subdivided(lattice.lon, parts), _subdivided(lattice.lat, parts)[::-1]
+        x = np.sort(wrap_longitude(x)) if lattice.periodic else x
         y = y[np.abs(y) <= 90 + 1e-9]
         check_size(x.size * y.size, layers, "The grid's own resolution")
         middle = 0 if lattice.periodic else x.mean()
@@ -146,7 +142,7 @@ def _in_degrees(resolution: Any) -> bool:
     return positive("resolution", in_units(resolution, "degree", "resolution")) <= MAX_DEGREES
 
 
-def _divided(axis: NDArray, parts: int) -> NDArray:
+def _subdivided(axis: NDArray, parts: int) -> NDArray:
     """The centres of evenly spaced cells, ``parts`` to each one of ``axis``."""
     step = np.ptp(axis) / (len(axis) - 1) / parts
     return axis[0] + step * (np.arange(len(axis) * parts) - parts // 2)

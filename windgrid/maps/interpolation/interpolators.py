@@ -26,26 +26,27 @@ def thin_plate(sample: Sample, smoothing: float, points: NDArray, covariates: ND
     trend = make_trend(sample.points, sample.covariates)
     terms, size = trend.terms(sample.points, sample.covariates), np.ptp(sample.points, axis=0).max()
 
-    def bending(places: NDArray) -> NDArray:
+    def radial_basis(places: NDArray) -> NDArray:
         squared = cdist(places / size, sample.points / size, "sqeuclidean")
         return squared * np.log(squared.clip(1e-300)) / 2
 
     variance = np.diag(sample.noise)
-    spread = np.sqrt(variance / variance.mean()).clip(0.01) if variance.any() else np.ones(len(terms))
-    contrasts = linalg.null_space((terms / spread[:, None]).T) / spread[:, None]
-    energy = bending(sample.points)
+    relative_error = np.sqrt(variance / variance.mean()).clip(0.01) if variance.any() else np.ones(len(terms))
+    contrasts = linalg.null_space((terms / relative_error[:, None]).T) / relative_error[:, None]
+    energy = radial_basis(sample.points)
     stiffness, modes = np.linalg.eigh(contrasts.T @ energy @ contrasts)
     stiffness, modes = stiffness.clip(0), contrasts @ modes
     amplitude = sample.values @ modes
     penalties = max(stiffness.max(), 1e-6) * np.geomspace(1e3, 1e-7, 101)
-    left = penalties[:, None] / (stiffness + penalties[:, None])
-    score = ((left * amplitude) ** 2).sum(axis=1) / left.sum(axis=1) ** 2
+    residual_share = penalties[:, None] / (stiffness + penalties[:, None])
+    gcv = ((residual_share * amplitude) ** 2).sum(axis=1) / residual_share.sum(axis=1) ** 2
     # Of equal scores, as with a single contrast, the smoothest wins.
-    penalty = max(penalties[np.argmax(score <= score.min() * (1 + 1e-9))] * smoothing, penalties[-1] / 100)
+    penalty = max(penalties[np.argmax(gcv <= gcv.min() * (1 + 1e-9))] * smoothing, penalties[-1] / 100)
     c = modes @ (amplitude / (stiffness + penalty))
-    beta = np.linalg.lstsq(terms, sample.values - energy @ c - penalty * spread**2 * c)[0]
+    beta = np.linalg.lstsq(terms, sample.values - energy @ c - penalty * relative_error**2 * c)[0]
     pieces = np.array_split(points, 1 + len(points) * len(terms) // 500_000)
-    return np.concatenate([bending(piece) @ c for piece in pieces]) + trend.terms(points, covariates) @ beta
+    radial_part = np.concatenate([radial_basis(piece) @ c for piece in pieces])
+    return radial_part + trend.terms(points, covariates) @ beta
 
 
 def inverse_distance(sample: Sample, smoothing: float, points: NDArray, covariates: NDArray) -> NDArray:
@@ -91,6 +92,6 @@ def draw(
     variance plus the square of the map's departure from the field's mean.
     """
     drawn, mean, variance = model.predict(points, covariates)
-    if (other := METHODS[method]) is not None:
-        drawn = other(model.sample, smoothing, points, covariates)
+    if (interpolate := METHODS[method]) is not None:
+        drawn = interpolate(model.sample, smoothing, points, covariates)
     return drawn, variance + (drawn - mean) ** 2

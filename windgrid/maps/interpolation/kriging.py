@@ -47,16 +47,16 @@ class Kriging:
         drawn, mean, variance = np.empty((3, len(points)))
         for tile in tiles(points, self.sample.points):
             trend = self.trend.terms(points[tile.index], covariates[tile.index])
-            means, square = np.zeros((len(trend), 2)), np.zeros(len(trend))
+            means, second_moment = np.zeros((len(trend), 2)), np.zeros(len(trend))
             for term in self.terms:
                 basis, expand = tile.basis(term.length, trend)
                 linear, quadratic = np.column_stack([term.drawn, term.mean]), term.second_moment
                 if expand is not None:
                     linear, quadratic = expand(linear), expand(expand(quadratic).T)
                 means += basis @ linear
-                square += np.einsum("ij,ij->i", basis @ quadratic, basis)
+                second_moment += np.einsum("ij,ij->i", basis @ quadratic, basis)
             drawn[tile.index], mean[tile.index] = means.T + trend @ self.offset
-            variance[tile.index] = (square - means[:, 1] ** 2).clip(0)
+            variance[tile.index] = (second_moment - means[:, 1] ** 2).clip(0)
         return drawn, mean, variance
 
     def weights(self, points: NDArray, covariates: NDArray) -> NDArray:
@@ -74,9 +74,8 @@ def inverse_system(
     np.multiply(variance[:, None, None], correlation, out=system[:, :n, :n])
     system[:, :n, :n] += smoothing * noise
     # The floor keeps two stations at one place solvable when there is no smoothing.
-    system[:, range(n), range(n)] += np.maximum(smoothing * nugget, -1e-9 * correlation.min() * variance)[
-        :, None
-    ]
+    floor = -1e-9 * correlation.min() * variance
+    system[:, range(n), range(n)] += np.maximum(smoothing * nugget, floor)[:, None]
     system[:, :n, n:], system[:, n:, :n] = terms, terms.T
     return np.linalg.inv(system)
 
@@ -101,10 +100,9 @@ def solve(sample: Sample, smoothing: float = 1.0) -> Kriging:
         weights = np.tensordot(weight, inverse, 1)[:, :n]
         second_moment = (means.T * weight) @ means
         if sample.shared is not None:
-            each = inverse[:, :, :n]
-            second_moment += np.tensordot(
-                each @ sample.shared * weight[:, None, None], each, ([0, 2], [0, 2])
-            )
+            station_weights = inverse[:, :, :n]
+            weighted = station_weights @ sample.shared * weight[:, None, None]
+            second_moment += np.tensordot(weighted, station_weights, ([0, 2], [0, 2]))
         inverse *= factor[:, None, :]
         second_moment -= np.tensordot(weight, inverse, 1)
         if smoothing != 1:

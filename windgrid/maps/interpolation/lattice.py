@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from windgrid.conventions.errors import MapError, warn
-from windgrid.conventions.sphere import EARTH_RADIUS_KM, cartesian
-from windgrid.maps.geography.places import lon_lat
+from windgrid.conventions.sphere import EARTH_RADIUS_KM, cartesian, wrap_longitude
+from windgrid.maps.geography.places import lon_lat, thinned
 
 
 @dataclass(frozen=True)
@@ -46,8 +46,7 @@ class Lattice:
 
     def thinned(self, most: int = 150) -> tuple[NDArray, NDArray]:
         """Longitudes and latitudes of at most ``most`` rows and columns, the outer ones among them."""
-        picks = [np.linspace(0, n - 1, min(n, most)).round().astype(int) for n in self.points.shape[:2]]
-        return lon_lat(self.points[np.ix_(*picks)].reshape(-1, 3))
+        return lon_lat(thinned(self.points, most).reshape(-1, 3))
 
     def rim(self) -> tuple[NDArray, NDArray]:
         """Longitudes and latitudes of the outer edge of the outer cells."""
@@ -58,10 +57,8 @@ class Lattice:
     def locate(self, lon: NDArray, lat: NDArray) -> tuple[NDArray, NDArray]:
         """The fractional row and column of each place; NaN beyond the outer cells."""
         if self.regular:
-            middle = (self.lon[0] + self.lon[-1]) / 2
-            index = np.array(
-                [_along(self.lat, lat), _along(self.lon, (lon - middle + 180) % 360 + middle - 180)]
-            )
+            lon = wrap_longitude(lon, (self.lon[0] + self.lon[-1]) / 2)
+            index = np.array([_fractional_index(self.lat, lat), _fractional_index(self.lon, lon)])
         else:
             pieces = np.array_split(cartesian(lon, lat), 1 + len(lon) // 200_000)
             tree = KDTree(self.points.reshape(-1, 3), balanced_tree=False, compact_nodes=False)
@@ -84,7 +81,7 @@ class Lattice:
         return np.array(np.unravel_index(nearest, self.points.shape[:2])) + step.T
 
 
-def _along(axis: NDArray, values: NDArray) -> NDArray:
+def _fractional_index(axis: NDArray, values: NDArray) -> NDArray:
     longer = np.pad(axis, 1, "reflect", reflect_type="odd")
     return np.interp(values, longer, np.arange(-1, len(axis) + 1))
 
@@ -100,12 +97,12 @@ def on_lattice(grid: xr.Dataset) -> tuple[xr.Dataset, Lattice, tuple[str, str]]:
         raise MapError("Some of the grid's cells have no lon or lat. Select a part of it that has them all.")
     rows, columns = dims
     if 1 in (grid.sizes[rows], grid.sizes[columns]):
-        return on_lattice(_two_abreast(grid, *sorted(dims, key=grid.sizes.__getitem__)))
+        return on_lattice(_split_single_row(grid, *sorted(dims, key=grid.sizes.__getitem__)))
     if lon.ndim > 1 or lat.ndim > 1:
         east, north = (values.transpose(*dims).values for values in xr.broadcast(lon, lat))
         return grid, Lattice(east, north), (rows, columns)
     # A meridian given twice, as 0 and 360, counts once. The widest gap is the grid's outside.
-    east, order = np.unique(((lon.values + 180) % 360 - 180).round(9), return_index=True)
+    east, order = np.unique(wrap_longitude(lon.values).round(9), return_index=True)
     gaps = np.diff(east, prepend=east[-1] - 360)
     start = int(gaps.argmax()) if gaps.max() > 1.01 * gaps[0] else 0
     east = np.r_[east[start:], east[:start] + 360]
@@ -118,7 +115,7 @@ def on_lattice(grid: xr.Dataset) -> tuple[xr.Dataset, Lattice, tuple[str, str]]:
     return grid.isel({columns: np.roll(order, -start), rows: upward}), Lattice(east, north), (rows, columns)
 
 
-def _two_abreast(grid: xr.Dataset, across: str, along: str) -> xr.Dataset:
+def _split_single_row(grid: xr.Dataset, across: str, along: str) -> xr.Dataset:
     """A single row of cells, cut lengthwise into two rows that give it a width."""
     warn(f"The grid has one cell along {across}, so its width is unknown. The cells are drawn as squares.")
     east, north = (values.squeeze(across).values for values in xr.broadcast(grid["lon"], grid["lat"]))
@@ -141,9 +138,8 @@ def resample(
     row, column = np.where(within, row, 0), np.where(within, column, 0)
 
     def cell(i: NDArray, j: NDArray) -> tuple[NDArray, NDArray]:
-        return i.clip(0, rows - 1).astype(int), (j % columns if periodic else j.clip(0, columns - 1)).astype(
-            int
-        )
+        j = j % columns if periodic else j.clip(0, columns - 1)
+        return i.clip(0, rows - 1).astype(int), j.astype(int)
 
     own, corners = cell(row.round(), column.round()), []
     for i in (np.floor(row), np.floor(row) + 1):

@@ -61,7 +61,7 @@ def estimate(sample: Sample, terms: NDArray) -> Parameters:
     extent = 2 * np.linalg.norm(sample.points - sample.points.mean(axis=0), axis=1).max()
     shortest = min(np.median(spacing_km(sample.points)), extent / 4)
     if len(terms) <= MAX_AVERAGED:
-        return _on_a_grid(sample, terms, scale, (shortest, 10 * extent))
+        return _grid_posterior(sample, terms, scale, (shortest, 10 * extent))
     return _most_likely(sample, terms, scale, (shortest, 2 * extent))
 
 
@@ -70,7 +70,7 @@ def _log_prior(deviation: NDArray, scale: float) -> NDArray:
     return np.log(deviation / scale) - np.log1p((deviation / (3 * scale)) ** 2)
 
 
-def _on_a_grid(sample: Sample, terms: NDArray, scale: float, bounds: tuple[float, float]) -> Parameters:
+def _grid_posterior(sample: Sample, terms: NDArray, scale: float, bounds: tuple[float, float]) -> Parameters:
     lengths = np.geomspace(*bounds, 17)[1::2]
     sigmas = scale * np.geomspace(0.03, 10, 24)
     taus = 3 * scale * ((np.arange(20) + 0.5) / 20) ** 2
@@ -81,23 +81,23 @@ def _on_a_grid(sample: Sample, terms: NDArray, scale: float, bounds: tuple[float
     whiten = 1 / np.sqrt(noise.clip(0) + taus[:, None] ** 2)
     white = whiten * (sample.values @ contrasts)
     distance = cdist(sample.points, sample.points)
-    score = np.empty((len(lengths), len(taus), len(sigmas)))
+    log_posterior = np.empty((len(lengths), len(taus), len(sigmas)))
     departure = np.empty(len(lengths))
     for i, length in enumerate(lengths):
         field = contrasts.T @ matern(distance, length) @ contrasts
         # A long field needs a large σ to depart from the trend at all, so the grid is of that departure.
         departure[i] = np.trace(field) / len(field)
         field /= departure[i]
-        strength, modes = np.linalg.eigh(field * whiten[:, :, None] * whiten[:, None, :])
-        total = 1 + sigmas[:, None] ** 2 * strength.clip(0)[:, None, :]
+        eigenvalues, modes = np.linalg.eigh(field * whiten[:, :, None] * whiten[:, None, :])
+        total = 1 + sigmas[:, None] ** 2 * eigenvalues.clip(0)[:, None, :]
         misfit = (white[:, None, :] @ modes) ** 2 / total
-        score[i] = np.log(whiten).sum(axis=1)[:, None] - (np.log(total) + misfit).sum(axis=2) / 2
+        log_posterior[i] = np.log(whiten).sum(axis=1)[:, None] - (np.log(total) + misfit).sum(axis=2) / 2
     # The steps in ln τ shrink as 1/√τ.
-    score += (_log_prior(taus, scale) - np.log(taus) / 2)[:, None] + _log_prior(sigmas, scale)
-    weight = np.exp(score - score.max()).ravel()
+    log_posterior += (_log_prior(taus, scale) - np.log(taus) / 2)[:, None] + _log_prior(sigmas, scale)
+    weight = np.exp(log_posterior - log_posterior.max()).ravel()
     order = np.argsort(-weight)
     order = order[: np.searchsorted(np.cumsum(weight[order]), 0.995 * weight.sum()) + 1]
-    at_length, at_tau, at_sigma = np.unravel_index(order, score.shape)
+    at_length, at_tau, at_sigma = np.unravel_index(order, log_posterior.shape)
     variance = sigmas[at_sigma] ** 2 / departure[at_length]
     return Parameters(lengths[at_length], variance, taus[at_tau] ** 2, weight[order] / weight[order].sum())
 
@@ -115,11 +115,11 @@ def _most_likely(sample: Sample, terms: NDArray, scale: float, bounds: tuple[flo
         for distance, noise, columns in blocks:
             covariance = sigma**2 * (1 + matern(distance, length)) + noise
             covariance[np.diag_indices_from(covariance)] += tau**2
-            root = linalg.cholesky(covariance, lower=True, overwrite_a=True, check_finite=False)
-            white = linalg.solve_triangular(root, columns, lower=True, check_finite=False)
+            cholesky = linalg.cholesky(covariance, lower=True, overwrite_a=True, check_finite=False)
+            white = linalg.solve_triangular(cholesky, columns, lower=True, check_finite=False)
             # The last pivot is the generalised residual's norm; the others give the trend's determinant.
             pivots = np.abs(np.diag(np.linalg.qr(white, mode="r")))
-            total += np.log(np.diag(root)).sum() + np.log(pivots[:-1]).sum() + pivots[-1] ** 2 / 2
+            total += np.log(np.diag(cholesky)).sum() + np.log(pivots[:-1]).sum() + pivots[-1] ** 2 / 2
         return total / len(terms)
 
     limits = np.log([bounds, (0.01 * scale, 100 * scale), (0.002 * scale, 3 * scale)])

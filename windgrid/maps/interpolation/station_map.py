@@ -42,13 +42,13 @@ def station_map(
     far_km = float(2 * spacing_km(stations).mean()) if far_km is None else positive("far_km", far_km)
     if (outline := resolve_boundary(boundary, lon, lat)) is None:
         check_not_swapped(lon, lat)
-    count = sum(fit[name].size // n for name in MAPPED if name in fit)
-    frame = make_frame(lon, lat, outline, crs, resolution, layers=count, margin=0.1)
+    layer_count = sum(fit[name].size // n for name in MAPPED if name in fit)
+    frame = make_frame(lon, lat, outline, crs, resolution, layers=layer_count, margin=0.1)
     # The stations go first, so that the table gives the map's value even at those outside the boundary.
     east, north = (np.r_[a, b] for a, b in zip((lon, lat), frame.lon_lat(), strict=True))
     points = cartesian(east, north)
     values = covariate_values(covariates, east, north, fit["station"].values, outline)
-    log = [*(outline.log if outline else ()), *_doubts(fit, outline)]
+    log = [*(outline.log if outline else ()), *_layout_warnings(fit, outline)]
     layers: dict[str, xr.DataArray] = {}
     settings: dict[str, Any] = {}
     for name in (*ERRORS, "direction_factor"):
@@ -56,7 +56,7 @@ def station_map(
             drawn, fitted = _map_variable(fit, name, points, values, method, smoothing, log)
             layers |= drawn
             settings |= fitted
-    table = _table(fit, layers)
+    table = _station_table(fit, layers)
     layers = {name: layer[..., n:] for name, layer in layers.items()}
     layers["far_from_station"] = _far_flag(points[n:], stations, far_km, bounded=outline is not None)
     surface = with_stations(new_surface(frame, layers), table)
@@ -77,19 +77,19 @@ def _map_variable(
     """One variable and its standard error at ``points``, and the typical length and nugget by period."""
     template = fit[name].transpose("return_period", ..., "station")
     dims, columns = template.dims[:-1], covariates.to_numpy()
-    drawn, square = np.full((2, *template.shape[:-1], len(points)), np.nan)
+    drawn, squared_error = np.full((2, *template.shape[:-1], len(points)), np.nan)
     fitted = []
     notes: dict[tuple[str, str], None] = {}  # An ordered set: the same note comes at every period.
     for index in np.ndindex(template.shape[:-1]):
         layer = fit.isel(dict(zip(dims, index, strict=True)))
-        sample, has = layer_sample(layer, name, columns[: fit.sizes["station"]])
+        sample, has_value = layer_sample(layer, name, columns[: fit.sizes["station"]])
         where = f"sector {float(layer['sector']):g}°" if "sector" in dims else "the map"
         if name != "return_level" and len(distinct(sample.points)) < MIN_PLACES + columns.shape[1]:
             notes[f"{where} is empty: too few stations have a value", ""] = None
             continue
-        notes |= {(f"left out of {where}: no value", s): None for s in fit["station"].values[~has]}
+        notes |= {(f"left out of {where}: no value", s): None for s in fit["station"].values[~has_value]}
         model = solve(sample, smoothing)
-        drawn[index], square[index] = draw(model, method, smoothing, points, columns)
+        drawn[index], squared_error[index] = draw(model, method, smoothing, points, columns)
         p = model.parameters
         fitted.append([np.exp(p.weight @ np.log(p.length)), np.sqrt(p.weight @ p.nugget)])
     if notes:
@@ -105,19 +105,18 @@ def _map_variable(
         # Keeps the floor and the cap that a code puts on its factors.
         results = {name: drawn.clip(float(template.min()), float(template.max()))}
     else:
-        results = {name: never_falling(drawn.clip(0)), ERRORS[name]: np.sqrt(square)}
+        results = {name: never_falling(drawn.clip(0)), ERRORS[name]: np.sqrt(squared_error)}
     coords = {dim: template[dim].variable for dim in dims}
     layers = {
         key: xr.DataArray(values, coords, (*dims, "cell"), attrs=layer_attrs(fit, key))
         for key, values in results.items()
     }
     keys = ("kriging_length_km", "kriging_nugget_sd")
-    return layers, dict(
-        zip(keys, np.transpose(fitted).tolist(), strict=True)
-    ) if name == "return_level" else {}
+    settings = dict(zip(keys, np.transpose(fitted).tolist(), strict=True)) if name == "return_level" else {}
+    return layers, settings
 
 
-def _doubts(fit: xr.Dataset, outline: Boundary | None) -> Log:
+def _layout_warnings(fit: xr.Dataset, outline: Boundary | None) -> Log:
     """Warn of a layout that gives a map, but perhaps not the one that was meant."""
     lon, lat, log = fit["lon"].values, fit["lat"].values, []
     points = cartesian(lon, lat)
@@ -137,9 +136,8 @@ def _doubts(fit: xr.Dataset, outline: Boundary | None) -> Log:
             f"Stations far from the rest of the map still pull on its trend: {some(names)}. Check that "
             "their lon and lat are not swapped, or drop them."
         )
-        log += [
-            log_entry("to_map", "note", "used, though far from the rest of the map", name) for name in names
-        ]
+        what = "used, though far from the rest of the map"
+        log += [log_entry("to_map", "note", what, name) for name in names]
     return log
 
 
@@ -160,7 +158,7 @@ def _far_flag(cells: NDArray, stations: NDArray, far_km: float, bounded: bool) -
     return xr.DataArray(far.astype("float32"), dims="cell", attrs=attrs)
 
 
-def _table(fit: xr.Dataset, layers: dict[str, xr.DataArray]) -> pd.DataFrame:
+def _station_table(fit: xr.Dataset, layers: dict[str, xr.DataArray]) -> pd.DataFrame:
     n, periods = fit.sizes["station"], fit["return_period"].values
     names = fit["name"].broadcast_like(fit["station"]) if "name" in fit.variables else fit["station"]
     once = {"station": fit["station"].values, "name": names.values.astype(str)}

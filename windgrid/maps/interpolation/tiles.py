@@ -51,10 +51,10 @@ class Tile:
 
 def tiles(points: NDArray, stations: NDArray) -> Iterator[Tile]:
     """Tiles that together hold each of ``points`` once."""
-    everyone = np.arange(len(stations))
+    all_stations = np.arange(len(stations))
     if len(stations) <= 2 * len(_NODES):
         for index in np.array_split(np.arange(len(points)), 1 + len(points) // 1024):
-            yield Tile(index, cdist(points[index], stations), everyone)
+            yield Tile(index, cdist(points[index], stations), all_stations)
         return
     for index in clusters(points, CELLS):
         cells = points[index]
@@ -63,7 +63,7 @@ def tiles(points: NDArray, stations: NDArray) -> Iterator[Tile]:
         middle, half = (flat.max(axis=0) + flat.min(axis=0)) / 2, np.ptp(flat, axis=0) / 2 + 1e-3
         radius = np.hypot(*half)
         if len(index) < 4 * len(_NODES) or radius > 2500:
-            yield Tile(index, cdist(cells, stations), everyone)
+            yield Tile(index, cdist(cells, stations), all_stations)
             continue
         plane = np.vstack([middle + half * _NODES, middle])
         nodes = np.column_stack([plane, np.sqrt(EARTH_RADIUS_KM**2 - (plane**2).sum(axis=1))]) @ axes

@@ -38,15 +38,20 @@ def make_trend(points: NDArray, covariates: NDArray) -> Trend:
     """The trend for stations at ``points``, provided that they can determine it."""
     spread, mean = covariates.std(axis=0), covariates.mean(axis=0)
     if (spread <= 1e-9 * np.abs(mean)).any():
-        raise MapError("A covariate has the same value at every station, so it explains nothing. Drop it.")
+        raise MapError(
+            "A covariate has the same value at every station, so it explains nothing. Drop it.",
+            asks="covariates",
+        )
     trend = Trend(points.mean(axis=0), principal_axes(points)[: max(len(points) - 2, 0)], mean, spread)
     terms = trend.terms(points, covariates)
     if len(points) <= terms.shape[1]:
         raise MapError(
-            f"{len(points)} stations are too few for {len(mean)} covariates. Use fewer covariates."
+            f"{len(points)} stations are too few for {len(mean)} covariates. Use fewer covariates.",
+            asks="covariates",
         )
     if np.linalg.matrix_rank(terms, rtol=1e-4) < terms.shape[1]:
         raise MapError(
-            "At the stations, a covariate only repeats another or the linear trend in position. Drop it."
+            "At the stations, a covariate only repeats another or the linear trend in position. Drop it.",
+            asks="covariates",
         )
     return trend

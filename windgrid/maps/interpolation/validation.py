@@ -65,18 +65,14 @@ def cross_validate(
             asks="block_size",
         )
     predicted, variance = np.empty((2, len(ids)))
-    for out, result in zip(
-        folds, (_refitted if refit else _held)(model, folds, method, smoothing), strict=True
-    ):
+    predict = _refit_folds if refit else _downdate_folds
+    for out, result in zip(folds, predict(model, folds, method, smoothing), strict=True):
         predicted[out], variance[out] = result
     table = pd.DataFrame({"station": ids, "estimated": sample.values, "drawn": drawn})
     table["difference"], table["predicted"] = drawn - sample.values, predicted
     table["z"] = (sample.values - predicted) / np.sqrt(variance.clip(1e-18))
-    table.attrs = {
-        "return_period": period,
-        "folds": len(folds),
-        "parameters": "refitted" if refit else "held",
-    }
+    parameters = "refitted" if refit else "held"
+    table.attrs = {"return_period": period, "folds": len(folds), "parameters": parameters}
     return table
 
 
@@ -94,7 +90,10 @@ def _folds(lon: NDArray, lat: NDArray, block_size: float | None) -> list[NDArray
     for out in folds:
         if places - len(out) < MIN_PLACES and len(distinct(np.delete(points, out, axis=0))) < MIN_PLACES:
             remedy = "Add stations." if block_size is None else "Give a smaller block_size=."
-            raise MapError(f"Leaving stations out would leave fewer than {MIN_PLACES} places. {remedy}")
+            raise MapError(
+                f"Leaving stations out would leave fewer than {MIN_PLACES} places. {remedy}",
+                asks=() if block_size is None else "block_size",
+            )
     return folds
 
 
@@ -102,30 +101,30 @@ def _kept(sample: Sample, out: NDArray) -> NDArray:
     return np.delete(np.arange(len(sample.values)), out)
 
 
-def _refitted(whole: Kriging, folds: list[NDArray], method: str, smoothing: float) -> Predictions:
+def _refit_folds(full_model: Kriging, folds: list[NDArray], method: str, smoothing: float) -> Predictions:
     """Solve from the start without each fold.
 
     The left-out estimate differs from the prediction by the map's error, its nugget and its own sampling
     error, less the part of that error which its neighbours shared and passed on to the prediction.
     """
-    sample, errors = whole.sample, whole.sample.covariance
+    sample, errors = full_model.sample, full_model.sample.covariance
     for out in folds:
         kept, where = _kept(sample, out), (sample.points[out], sample.covariates[out])
         model = solve(sample.take(kept), smoothing)
-        predicted, square = draw(model, method, smoothing, *where)
+        predicted, squared_error = draw(model, method, smoothing, *where)
         shared = (model.weights(*where) * errors[np.ix_(out, kept)]).sum(axis=1)
         nugget = model.parameters.weight @ model.parameters.nugget
-        yield predicted, square + nugget + errors[out, out] - 2 * shared
+        yield predicted, squared_error + nugget + errors[out, out] - 2 * shared
 
 
-def _held(whole: Kriging, folds: list[NDArray], method: str, smoothing: float) -> Predictions:
+def _downdate_folds(full_model: Kriging, folds: list[NDArray], method: str, smoothing: float) -> Predictions:
     """Keep the most probable parameters, and take each fold B out of the solved system.
 
     The solution without B is x − G[:, B] G[B, B]⁻¹ x[B], where x is the solution with it.
     """
-    sample, p, errors = whole.sample, whole.parameters, whole.sample.covariance
+    sample, p, errors = full_model.sample, full_model.parameters, full_model.sample.covariance
     correlation, n = matern(cdist(sample.points, sample.points), p.length[0]), len(sample.values)
-    design = whole.trend.terms(sample.points, sample.covariates)
+    design = full_model.trend.terms(sample.points, sample.covariates)
     system = (correlation, sample.noise, design, p.variance[:1], p.nugget[:1])
     targets = np.vstack([p.variance[0] * correlation, design.T])
     inverses = [inverse_system(*system, factor)[0] for factor in dict.fromkeys((1.0, smoothing))]
@@ -133,16 +132,19 @@ def _held(whole: Kriging, folds: list[NDArray], method: str, smoothing: float) -
     for out in folds:
         kept = _kept(sample, out)
         if np.linalg.matrix_rank(design[kept], rtol=1e-6) < design.shape[1]:
-            raise MapError("Without one of the folds, the stations cannot fix the trend. Drop a covariate.")
+            raise MapError(
+                "Without one of the folds, the stations cannot fix the trend. Drop a covariate.",
+                asks="covariates",
+            )
         without = [
             x[:, out] - inverse[:, out] @ np.linalg.solve(inverse[np.ix_(out, out)], x[np.ix_(out, out)])
             for inverse, x in zip(inverses, solutions, strict=True)
         ]
         mean, predicted = sample.values @ without[0][:n], sample.values @ without[-1][:n]
-        if (other := METHODS[method]) is not None:
-            predicted = other(sample.take(kept), smoothing, sample.points[out], sample.covariates[out])
-        square = (predicted - mean) ** 2 - (without[0] * targets[:, out]).sum(axis=0)
+        if (interpolate := METHODS[method]) is not None:
+            predicted = interpolate(sample.take(kept), smoothing, sample.points[out], sample.covariates[out])
+        squared_error = (predicted - mean) ** 2 - (without[0] * targets[:, out]).sum(axis=0)
         if sample.shared is not None:
-            square += (without[0][:n] * (sample.shared @ without[0][:n])).sum(axis=0)
+            squared_error += (without[0][:n] * (sample.shared @ without[0][:n])).sum(axis=0)
         shared = (without[0][:n] * errors[:, out]).sum(axis=0)
-        yield predicted, square + p.nugget[0] + errors[out, out] - 2 * shared
+        yield predicted, squared_error + p.nugget[0] + errors[out, out] - 2 * shared

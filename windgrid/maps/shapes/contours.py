@@ -29,7 +29,7 @@ def isotachs(
     layer: xr.DataArray, interval: float | xr.DataArray | None = None, levels: Levels = None
 ) -> gpd.GeoDataFrame:
     """One row per level that occurs on the map."""
-    generator, region = _generator(layer), mapped_area(layer)
+    generator, region = _contour_generator(layer), mapped_area(layer)
     rows = []
     for level in contour_levels(layer, interval, levels):
         lines = shapely.MultiLineString([line for line in generator.lines(level) if len(line) > 1])
@@ -44,7 +44,7 @@ def bands(
     layer: xr.DataArray, interval: float | xr.DataArray | None = None, levels: Levels = None
 ) -> gpd.GeoDataFrame:
     """One row per band, ``lower`` < value <= ``upper``. Together they cover the mapped area."""
-    generator, region = _generator(layer), mapped_area(layer)
+    generator, region = _contour_generator(layer), mapped_area(layer)
     edges = contour_levels(layer, interval, levels)
     low, high = _value_range(layer)
     # Values beyond the user's levels get a band of their own, so that no part of the map is lost.
@@ -81,8 +81,8 @@ def contour_levels(
             raise invalid("levels", levels, "must be a list of numbers, such as [24, 26, 28].")
         return np.unique(given.astype(float))
     low, high = _value_range(layer)
-    rough = max(high - low, abs(high) / 1000) / 8 or 1
-    step = round_step(rough) if interval is None else positive("interval", interval)
+    rough_step = max(high - low, abs(high) / 1000) / 8 or 1
+    step = round_step(rough_step) if interval is None else positive("interval", interval)
     if (high - low) / step > MAX_LEVELS:
         raise LimitError(
             f"interval={step:g} gives more than the limit of {MAX_LEVELS} levels. Widen it.", asks="interval"
@@ -98,13 +98,13 @@ def _value_range(layer: xr.DataArray) -> tuple[float, float]:
     return round(float(np.nanmin(layer.values)), 9), round(float(np.nanmax(layer.values)), 9)
 
 
-def _padded_cells(layer: xr.DataArray) -> Affine:
+def _padded_transform(layer: xr.DataArray) -> Affine:
     cells = cell_transform(layer["x"].values, layer["y"].values)
     return Affine(cells.a, 0, cells.c - PAD * cells.a, 0, cells.e, cells.f - PAD * cells.e)
 
 
-def _generator(layer: xr.DataArray) -> Any:
-    values, cells = padded(layer.values, wraps(layer))[0], _padded_cells(layer)
+def _contour_generator(layer: xr.DataArray) -> Any:
+    values, cells = padded(layer.values, wraps(layer))[0], _padded_transform(layer)
     x = cells.c + cells.a * (np.arange(values.shape[1]) + 0.5)
     y = cells.f + cells.e * (np.arange(values.shape[0]) + 0.5)
     # Without the rounding, a flat map that lies on a level would be contoured along its rounding errors.
@@ -114,7 +114,7 @@ def _generator(layer: xr.DataArray) -> Any:
 def mapped_area(layer: xr.DataArray) -> shapely.Geometry:
     """The part of the boundary where the layer has values."""
     known = padded(layer.values, wraps(layer))[1]
-    outlines = features.shapes(known.astype("uint8"), mask=known, transform=_padded_cells(layer))
+    outlines = features.shapes(known.astype("uint8"), mask=known, transform=_padded_transform(layer))
     area = polygonal([shapely.geometry.shape(outline) for outline, _ in outlines])
     if surface_crs(layer).is_geographic:
         middle = 180 * round(float(layer["x"].mean()) / 180) if wraps(layer) else float(layer["x"].mean())

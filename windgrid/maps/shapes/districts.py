@@ -18,10 +18,10 @@ from windgrid.maps.shapes.contours import labelled, layer_labels, mapped_area
 from windgrid.maps.surface import surface_crs, wraps
 
 # A mean or a quantile rests on at least about this many points, however small the district.
-POINTS = 2000
+SAMPLE_POINTS = 2000
 
 # Coasts from two sources never agree, so only a district with less than this on the map gets a warning.
-COVERED = 0.9
+MIN_COVERAGE = 0.9
 
 
 def districts(
@@ -44,21 +44,21 @@ def districts(
         shape = project_shape(shape, table.crs, crs, (region.bounds[0] + region.bounds[2]) / 2)
         if not (part := shape if region.covers(shape) else polygonal(shape & region)).is_empty:
             coverage[i] = min(part.area / shape.area, 1)
-            value[i] = _statistic(layer, filled, part, statistic, crs.is_geographic)
+            value[i] = _district_value(layer, filled, part, statistic, crs.is_geographic)
     if not coverage.any():
         raise MapError(
             "None of the polygons overlaps the map. Check their CRS, and that lon comes before lat."
         )
-    if (coverage < COVERED).any():
+    if (coverage < MIN_COVERAGE).any():
         warn(
-            f"Districts that are partly or wholly off the map: rows {some(table.index[coverage < COVERED])}. "
+            f"Districts that are partly or wholly off the map: rows {some(table.index[coverage < MIN_COVERAGE])}. "
             "Their values are for the part on it, or NaN: see the column coverage."
         )
     design = value if step is None else (np.ceil(value / step - 1e-9) * step).round(10)
     return labelled(table.assign(value=value, design_value=design, coverage=coverage), layer)
 
 
-def _statistic(
+def _district_value(
     layer: xr.DataArray, filled: NDArray, shape: shapely.Geometry, statistic: str | float, in_degrees: bool
 ) -> float:
     x, y = layer["x"].values, layer["y"].values
@@ -73,7 +73,7 @@ def _statistic(
         # A bilinear surface peaks at the centre of a cell or on the district's edge.
         edge = shapely.get_coordinates(shapely.segmentize(shape, cell / 20))
         return float(read(*np.vstack([edge, _points_within(shape, x[0], y[0], cells.a, cells.e)]).T).max())
-    side = min(cell, max(np.sqrt(shape.area / POINTS), shape.length / (20 * POINTS)))
+    side = min(cell, max(np.sqrt(shape.area / SAMPLE_POINTS), shape.length / (20 * SAMPLE_POINTS)))
     points = _points_within(shape, shape.bounds[0] + side / 2, shape.bounds[1] + side / 2, side, side)
     east, north = (points if len(points) else shapely.get_coordinates(shape)).T
     weights = np.cos(np.radians(north)) if in_degrees else np.ones(len(north))
@@ -84,11 +84,11 @@ def _statistic(
 
 def _points_within(shape: shapely.Geometry, x: float, y: float, dx: float, dy: float) -> NDArray:
     """The points of the lattice through (x, y) with steps (dx, dy) that lie in ``shape``."""
-    found = []
+    points_by_part = []
     for part in shapely.get_parts(shape):
         low, high = (np.reshape(part.bounds, (2, 2)) - (x, y)) / np.abs([dx, dy])
         i, j = (np.arange(np.ceil(a), np.floor(b) + 1) for a, b in zip(low, high, strict=True))
         east, north = np.meshgrid(x + i * abs(dx), y + j * abs(dy))
         within = shapely.contains_xy(part, east, north)
-        found.append(np.column_stack([east[within], north[within]]))
-    return np.vstack(found)
+        points_by_part.append(np.column_stack([east[within], north[within]]))
+    return np.vstack(points_by_part)

@@ -21,7 +21,7 @@ from windgrid.maps.shapes.districts import districts
 from windgrid.maps.surface import surface_crs
 
 # The smallest piece of a zone, as a share of the map, unless the user says otherwise.
-SMALLEST = 0.005
+MIN_SHARE = 0.005
 
 
 def zones(
@@ -41,22 +41,21 @@ def zones(
         )
     banded, crs = bands(layer, None if step is None else positive("step", step)), surface_crs(layer)
     land = shapely.get_parts(mapped_area(layer))
-    least = (
-        SMALLEST * _km2(land, crs).sum() if min_area is None else positive("min_area", min_area, zero=True)
+    min_km2 = (
+        MIN_SHARE * _km2(land, crs).sum() if min_area is None else positive("min_area", min_area, zero=True)
     )
     pieces, band = shapely.get_parts(banded.geometry.to_numpy(), return_index=True)
     value = banded["upper"].to_numpy()[band]
     precision = float(f"{abs(float(layer['x'][1] - layer['x'][0])) * 1e-7:.0e}")
     faces, value = _overlay(pieces, value, precision)
-    if peaks := [
-        (p, v) for p, v, higher in _slivers(faces, value, np.unique(value), least, crs) if not higher
-    ]:
-        grown = [_grow(peak, land, least, crs) for peak, _ in peaks]
-        discs, patches = zip(*grown, strict=True)
-        faces, value = _overlay(np.r_[faces, patches], np.r_[value, [v for _, v in peaks]], precision, discs)
+    slivers = _slivers(faces, value, np.unique(value), min_km2, crs)
+    if peaks := [(piece, level) for piece, level, higher in slivers if not higher]:
+        discs, patches = zip(*(_grow_peak(peak, land, min_km2, crs) for peak, _ in peaks), strict=True)
+        peak_values = [level for _, level in peaks]
+        faces, value = _overlay(np.r_[faces, patches], np.r_[value, peak_values], precision, discs)
     for level in np.unique(value):
         tree = shapely.STRtree(shapely.point_on_surface(faces))
-        for sliver, _, higher in _slivers(faces, value, [level], least, crs):
+        for sliver, _, higher in _slivers(faces, value, [level], min_km2, crs):
             if higher:
                 value[tree.query(sliver, "contains")] = min(higher)
     levels = np.unique(value)
@@ -90,30 +89,30 @@ def _overlay(shapes: NDArray, value: NDArray, precision: float, cuts: tuple = ()
     return faces[np.isfinite(highest)], highest[np.isfinite(highest)]
 
 
-def _slivers(faces: NDArray, value: NDArray, levels: Any, least: float, crs: pyproj.CRS) -> list[tuple]:
+def _slivers(faces: NDArray, value: NDArray, levels: Any, min_km2: float, crs: pyproj.CRS) -> list[tuple]:
     """Each piece of these levels that is too small: its shape, its value, and the higher values beside it."""
-    tree, found = shapely.STRtree(faces), []
+    tree, slivers = shapely.STRtree(faces), []
     for level in levels:
         pieces = shapely.get_parts(polygonal(faces[value == level]))
-        for piece in pieces[_km2(pieces, crs) < least]:
+        for piece in pieces[_km2(pieces, crs) < min_km2]:
             near = tree.query(piece, "intersects")
             near = near[value[near] > level]
             beside = shapely.length(shapely.intersection(faces[near], piece)) > 0
-            found.append((piece, level, value[near[beside]].tolist()))
-    return found
+            slivers.append((piece, level, value[near[beside]].tolist()))
+    return slivers
 
 
-def _grow(peak: shapely.Polygon, land: NDArray, least: float, crs: pyproj.CRS) -> tuple[Any, Any]:
+def _grow_peak(peak: shapely.Polygon, land: NDArray, min_km2: float, crs: pyproj.CRS) -> tuple[Any, Any]:
     """A widened peak, and its part on the peak's own land: large enough, or the whole of a small island."""
     inner = peak.point_on_surface()
-    home = land[shapely.distance(land, inner).argmin()]
-    radius = np.sqrt(least * peak.area / _km2(peak, crs)) / 20
-    if _km2(home, crs) <= least:
-        return shapely.Polygon(), home
+    landmass = land[shapely.distance(land, inner).argmin()]
+    radius = np.sqrt(min_km2 * peak.area / _km2(peak, crs)) / 20
+    if _km2(landmass, crs) <= min_km2:
+        return shapely.Polygon(), landmass
     while True:
         disc = peak.buffer(radius)
-        parts = shapely.get_parts(disc & home)
+        parts = shapely.get_parts(disc & landmass)
         patch = parts[shapely.distance(parts, inner).argmin()]
-        if _km2(patch, crs) >= least or disc.covers(home):
+        if _km2(patch, crs) >= min_km2 or disc.covers(landmass):
             return disc, patch
         radius *= 1.2
