@@ -17,7 +17,8 @@ from numpy.typing import ArrayLike, NDArray
 from shapely.affinity import translate
 
 from windgrid.conventions.errors import MapError
-from windgrid.maps.geography.boundary import LON_LAT
+from windgrid.conventions.sphere import wrap_longitude
+from windgrid.maps.geography.boundary import LON_LAT, transformer
 from windgrid.maps.geography.degrees import in_degrees
 from windgrid.maps.geography.frame import choose_crs, round_step
 from windgrid.maps.geography.outlines import coast_segments, countries
@@ -54,8 +55,8 @@ def base_map(
         projection = _Plane(crs)
     else:
         west, east = longitude_range(lon)
-        projection = ccrs.Robinson(0 if east - west > 300 else (round((west + east) / 2) + 180) % 360 - 180)
-    x, y = projection.transform_points(ccrs.PlateCarree(), lon, lat)[:, :2].T
+        projection = ccrs.Robinson(0 if east - west > 300 else wrap_longitude(round((west + east) / 2)))
+    x, y = to_xy(projection, lon, lat).T
     x, y = x[np.isfinite(x + y)], y[np.isfinite(x + y)]
     size = max(np.ptp(x), np.ptp(y)) or (
         1e6 if isinstance(projection, _Plane) else projection.x_limits[1] / 20
@@ -66,18 +67,28 @@ def base_map(
     if isinstance(projection, _Plane) and projection.bounds is None:
         projection.bounds, projection.threshold = extent, size / 3000  # how finely cartopy follows curves
     limits = (np.clip(extent[:2], *projection.x_limits), np.clip(extent[2:], *projection.y_limits))
-    axes = _axes(ax, projection, np.ptp(limits[1]) / np.ptp(limits[0]))
+    axes = _map_axes(ax, projection, np.ptp(limits[1]) / np.ptp(limits[0]))
     axes.set(xlim=limits[0], ylim=limits[1])
     axes.spines["geo"].set(linewidth=0.6, edgecolor=INK)
-    window = _window(axes)
+    window = _lon_lat_window(axes)
     _draw_land(axes, window)
     _draw_graticule(axes, window)
     return axes
 
 
+def to_xy(projection: ccrs.Projection, lon: NDArray, lat: NDArray) -> NDArray:
+    """Points in a map's coordinates, shaped (..., 2)."""
+    return projection.transform_points(ccrs.PlateCarree(), lon, lat)[..., :2]
+
+
+def to_lon_lat(projection: ccrs.Projection, x: NDArray, y: NDArray) -> NDArray:
+    """The longitudes and latitudes of points on a map, as two rows. Off the globe they are not finite."""
+    return ccrs.PlateCarree().transform_points(projection, x.ravel(), y.ravel())[:, :2].T
+
+
 def is_world(ax: GeoAxes) -> bool:
     """Whether the map shows so much of the globe that it has no single scale."""
-    return bool(np.ptp(ax.get_xlim()) * _metres(ax) > 1.3e7)
+    return bool(np.ptp(ax.get_xlim()) * _metres_per_unit(ax) > 1.3e7)
 
 
 def projected(ax: GeoAxes, shapes: Any, crs: pyproj.CRS) -> NDArray:
@@ -85,17 +96,15 @@ def projected(ax: GeoAxes, shapes: Any, crs: pyproj.CRS) -> NDArray:
     shapes = np.asarray(shapes, dtype=object)
     if crs.is_geographic:
         shapes = shapely.segmentize(shapes, 0.5)
-    if _seamless(ax):
-        move = pyproj.Transformer.from_crs(crs, ax.projection, always_xy=True)
-        return shapely.transform(shapes, move.transform, interleaved=False)
+    if isinstance(ax.projection, _Plane):
+        return shapely.transform(shapes, transformer(crs, ax.projection).transform, interleaved=False)
     if crs != LON_LAT:
         shapes = np.array([in_degrees(shape, crs) for shape in shapes], dtype=object)
     # A world projection has a cut, along which shapes must be parted first.
     middle = _central_meridian(ax)
-    parts = [
-        _within(shapes, (middle - 180 + 1e-6, -90, middle + 180 - 1e-6, 90), i) for i in range(len(shapes))
-    ]
-    move = pyproj.Transformer.from_crs(LON_LAT, ax.projection, always_xy=True)
+    window = (middle - 180 + 1e-6, -90, middle + 180 - 1e-6, 90)
+    parts = [_clip_to_window(shape, window) for shape in shapes]
+    move = transformer(LON_LAT, ax.projection)
     return shapely.transform(shapely.segmentize(parts, 0.5), move.transform, interleaved=False)
 
 
@@ -117,9 +126,7 @@ def scale_bar(ax: GeoAxes) -> None:
     """A bar of a round length, true where it stands in the lower right corner."""
     (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
     x = left + (right - left) * np.array([0.75, 0.95])
-    lon, lat, _ = (
-        ccrs.PlateCarree().transform_points(ax.projection, x, np.full(2, bottom + 0.04 * (top - bottom))).T
-    )
+    lon, lat = to_lon_lat(ax.projection, x, np.full(2, bottom + 0.04 * (top - bottom)))
     km = pyproj.Geod(ellps="WGS84").line_length(lon, lat) / 1000
     if is_world(ax) or not km > 0:
         return
@@ -130,7 +137,7 @@ def scale_bar(ax: GeoAxes) -> None:
     ax.text((start + 0.95) / 2, 0.043, f"{length:g} km", size=7, ha="center", va="bottom", **place)
 
 
-def _axes(ax: Axes | None, projection: ccrs.Projection, aspect: float) -> GeoAxes:
+def _map_axes(ax: Axes | None, projection: ccrs.Projection, aspect: float) -> GeoAxes:
     if isinstance(ax, GeoAxes):
         return ax
     if ax is None:
@@ -140,11 +147,9 @@ def _axes(ax: Axes | None, projection: ccrs.Projection, aspect: float) -> GeoAxe
         return figure.add_subplot(projection=projection)
     parent, spec, box = ax.figure, ax.get_subplotspec(), ax.get_position()
     ax.remove()
-    return (
-        parent.add_subplot(spec, projection=projection)
-        if spec
-        else parent.add_axes(box.bounds, projection=projection)
-    )
+    if spec:
+        return parent.add_subplot(spec, projection=projection)
+    return parent.add_axes(box.bounds, projection=projection)
 
 
 def _is_upright(crs: pyproj.CRS | None) -> bool:
@@ -152,11 +157,7 @@ def _is_upright(crs: pyproj.CRS | None) -> bool:
     return crs is not None and crs.is_projected and all(axis.direction != "west" for axis in crs.axis_info)
 
 
-def _seamless(ax: GeoAxes) -> bool:
-    return isinstance(ax.projection, _Plane)
-
-
-def _metres(ax: GeoAxes) -> float:
+def _metres_per_unit(ax: GeoAxes) -> float:
     """Roughly, the metres in one unit of the axes."""
     return 111e3 if ax.projection.x_limits[1] == 180 else ax.projection.axis_info[0].unit_conversion_factor
 
@@ -166,24 +167,22 @@ def _central_meridian(ax: GeoAxes) -> float:
     return float(ccrs.PlateCarree().transform_point(*middle, ax.projection)[0])
 
 
-def _window(ax: GeoAxes) -> tuple[float, float, float, float]:
+def _lon_lat_window(ax: GeoAxes) -> tuple[float, float, float, float]:
     """Longitudes and latitudes that enclose the view."""
     x, y = np.meshgrid(*(np.linspace(low, high, 61) for low, high in (ax.get_xlim(), ax.get_ylim())))
-    lon, lat, _ = ccrs.PlateCarree().transform_points(ax.projection, x.ravel(), y.ravel()).T
+    lon, lat = to_lon_lat(ax.projection, x, y)
     lon, lat = lon[np.isfinite(lon + lat)], lat[np.isfinite(lon + lat)]
     (west, east), slack = longitude_range(lon), 0.05 * np.ptp(lat)
     west, east = (-180, 180) if east - west > 300 else (west - slack, east + slack)
     return west, max(lat.min() - slack, -90), east, min(lat.max() + slack, 90)
 
 
-def _within(shapes: NDArray, window: tuple[float, ...], index: int | slice = slice(None)) -> shapely.Geometry:
+def _clip_to_window(shapes: Any, window: tuple[float, ...]) -> shapely.Geometry:
     """What lies in a window of longitude and latitude, which may reach past the antimeridian."""
     west, south, east, north = window
     parts = []
     for turn in (-360, 0, 360):
-        clipped = shapely.get_parts(
-            shapely.clip_by_rect(shapes[index], west + turn, south, east + turn, north)
-        )
+        clipped = shapely.get_parts(shapely.clip_by_rect(shapes, west + turn, south, east + turn, north))
         parts += [translate(part, -turn) if turn else part for part in clipped if not part.is_empty]
     return shapely.GeometryCollection(parts)
 
@@ -196,16 +195,15 @@ def _draw_graticule(ax: GeoAxes, window: tuple[float, ...]) -> None:
     lines.set_zorder(3)
     if window[2] > 180:  # cartopy would space the meridians for the whole globe
         meridians = MaxNLocator(8, steps=[1, 2, 3, 5, 6, 10]).tick_values(window[0], window[2])
-        lines.xlocator = FixedLocator(np.unique((np.array(meridians) + 180) % 360 - 180).tolist())
+        lines.xlocator = FixedLocator(np.unique(wrap_longitude(np.array(meridians))).tolist())
 
 
 def _draw_land(ax: GeoAxes, window: tuple[float, ...]) -> None:
     west, south, east, north = window
-    detail = (north - south) / 2500
-    land = shapely.simplify(
-        shapely.get_parts(_within(countries().geometry.values, window)), detail, preserve_topology=False
-    )
-    land = land[shapely.area(land) > 4 * detail**2]
+    tolerance = (north - south) / 2500
+    land = shapely.get_parts(_clip_to_window(countries().geometry.values, window))
+    land = shapely.simplify(land, tolerance, preserve_topology=False)
+    land = land[shapely.area(land) > 4 * tolerance**2]
     if not land.size:
         return
     draw(ax, projected(ax, land, LON_LAT), facecolor="#f1f0ec", zorder=0.5, gid="land")
@@ -217,13 +215,10 @@ def _draw_land(ax: GeoAxes, window: tuple[float, ...]) -> None:
     draw(ax, projected(ax, edges, LON_LAT), edgecolor=colour, linewidth=0.25, zorder=3, gid="borders")
     if not world:
         coast = coast_segments()
-        near = (
-            ((coast[:, 0, 0] - west) % 360 <= east - west)
-            & (coast[:, 0, 1] >= south)
-            & (coast[:, 0, 1] <= north)
-        )
+        lon, lat = coast[:, 0].T
+        near = ((lon - west) % 360 <= east - west) & (lat >= south) & (lat <= north)
         if near.any():
             lines = shapely.line_merge(shapely.multilinestrings(shapely.linestrings(coast[near])))
-            lines = shapely.simplify(shapely.get_parts(lines), detail, preserve_topology=False)
-            lines = lines[shapely.length(lines) > 4 * detail]
+            lines = shapely.simplify(shapely.get_parts(lines), tolerance, preserve_topology=False)
+            lines = lines[shapely.length(lines) > 4 * tolerance]
             draw(ax, projected(ax, lines, LON_LAT), edgecolor="0.25", linewidth=0.4, zorder=3, gid="coast")

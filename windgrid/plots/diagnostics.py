@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from windgrid.conventions.errors import OptionError, RecordError, invalid
+from windgrid.conventions.errors import RecordError, check_known, invalid
 from windgrid.extremes.diagnostics import diagnostics
 from windgrid.extremes.pooling.homogeneity import regional
 from windgrid.extremes.result.other_periods import return_levels
@@ -30,25 +30,20 @@ def plot_diagnostic(
         result = ds if "curve_upper" in ds else regional(ds, options.pop("variable", None), options)
         ax = _regional(_axes(ax), result)
     elif kind == "levels":
-        if options:
-            raise OptionError(
-                f"A plot of a fit's levels takes only station=, not {next(iter(options))}=.", asks="station"
-            )
+        check_known("A plot of a fit's levels", options, ["station"])
         fit = one_fit(ds, station)
         ax = _levels(_axes(ax), fit)
-        ax.set_title(
-            site_title(fit, None) + describe(fit["return_level"].drop_vars("return_period")), size=10
-        )
+        quantity = describe(fit["return_level"].drop_vars("return_period"))
+        ax.set_title(site_title(fit, None) + quantity, size=10)
     else:
         table = diagnostics(ds, kind, station, options)
         ax = _axes(ax)
-        {"gumbel": _gumbel, "counts": _counts, "mean_excess": _mean_excess}.get(kind, _compared)(ax, table)
-        method = "" if kind in ("methods", "mean_excess") else f", {table.attrs['method']}"
-        ax.set_title(
-            site_title(ds, station) + describe(xr.DataArray(0, attrs=table.attrs["level"])) + method,
-            size=10,
-            wrap=True,
+        {"gumbel": _gumbel, "counts": _counts, "mean_excess": _mean_excess}.get(kind, _level_comparison)(
+            ax, table
         )
+        method = "" if kind in ("methods", "mean_excess") else f", {table.attrs['method']}"
+        quantity = describe(xr.DataArray(0, attrs=table.attrs["level"]))
+        ax.set_title(site_title(ds, station) + quantity + method, size=10, wrap=True)
     if ax.get_legend_handles_labels()[0]:
         ax.legend(frameon=False, fontsize=8)
     add_credit(ax.figure, ds.attrs)
@@ -73,11 +68,8 @@ def one_fit(fit: xr.Dataset, station: str | None) -> xr.Dataset:
 def site_title(ds: xr.Dataset, station: str | None) -> str:
     """The site's name as the first line of a title, if it has one."""
     site = ds if station is None else ds.sel(station=str(station))
-    names = [
-        site[key].values.item()
-        for key in ("name", "station")
-        if key in site.variables and site[key].size == 1
-    ]
+    keys = [key for key in ("name", "station") if key in site.variables]
+    names = [site[key].values.item() for key in keys if site[key].size == 1]
     return next((f"{plain(name)}\n" for name in names if name), "")
 
 
@@ -104,12 +96,8 @@ def _gumbel(ax: Axes, table: pd.DataFrame) -> None:
     if "observed" in table:
         ax.plot(y, table["observed"], "o", color=POINTS, markersize=3, label="observed")
     # A three-parameter band runs far above anything else, and would flatten the rest.
-    ax.set_ylim(
-        top=min(
-            ax.get_ylim()[1],
-            1.6 * table.drop(columns=["upper", "return_period"], errors="ignore").max().max(),
-        )
-    )
+    highest = table.drop(columns=["upper", "return_period"], errors="ignore").max().max()
+    ax.set_ylim(top=min(ax.get_ylim()[1], 1.6 * highest))
     ax.set_ylabel("Speed (m/s)")
     _period_axis(ax)
 
@@ -119,10 +107,8 @@ def _levels(ax: Axes, fit: xr.Dataset) -> Axes:
     line = return_levels(fit, -1 / np.expm1(-np.exp(-y)))
     if line["return_level"].isnull().all():
         raise RecordError("This site has no fit to draw. See its status.")
-    table = pd.DataFrame(
-        {"reduced_variate": y, "fitted": line["return_level"]}
-        | {n: line[n] for n in ("lower", "upper") if n in line}
-    )
+    limits = {name: line[name] for name in ("lower", "upper") if name in line}
+    table = pd.DataFrame({"reduced_variate": y, "fitted": line["return_level"]} | limits)
     table.attrs["confidence"] = fit.attrs.get("confidence")
     _gumbel(ax, table)
     for name in line["mechanism"].values if "mechanism" in line.dims else ():
@@ -137,51 +123,29 @@ def _counts(ax: Axes, table: pd.DataFrame) -> None:
 
 
 def _mean_excess(ax: Axes, table: pd.DataFrame) -> None:
-    ax.errorbar(
-        table["threshold"],
-        table["mean_excess"],
-        1.96 * table["standard_error"],
-        fmt="o",
-        color=LINE,
-        markersize=3,
-        linewidth=0.7,
-        label="with 95% interval",
-    )
-    ax.set(
-        xlabel="Threshold (m/s)",
-        ylabel="Mean excess (m/s)"
-        if table.attrs["power"] == 1
-        else f"Mean excess of speed to the power {table.attrs['power']:g}",
-    )
+    half_width, power = 1.96 * table["standard_error"], table.attrs["power"]
+    style: dict[str, Any] = {"fmt": "o", "color": LINE, "markersize": 3, "linewidth": 0.7}
+    ax.errorbar(table["threshold"], table["mean_excess"], half_width, label="with 95% interval", **style)
+    ax.set_xlabel("Threshold (m/s)")
+    ax.set_ylabel("Mean excess (m/s)" if power == 1 else f"Mean excess of speed to the power {power:g}")
 
 
-def _compared(ax: Axes, table: pd.DataFrame) -> None:
+def _level_comparison(ax: Axes, table: pd.DataFrame) -> None:
     column = table.columns[0]
     labels = list(dict.fromkeys(table[column]))
     periods = table.groupby("return_period")
+    style: dict[str, Any] = {"fmt": "o", "markersize": 4, "linewidth": 1, "capsize": 2}
     for place, (period, rows) in enumerate(periods):
         x = np.arange(len(labels)) + 0.15 * (place - (len(periods) - 1) / 2)
-        reach, label = None, f"{period:g} years"
+        error_bars, label = None, f"{period:g} years"
         if "lower" in rows:
-            reach = [rows["return_level"] - rows["lower"], rows["upper"] - rows["return_level"]]
+            error_bars = [rows["return_level"] - rows["lower"], rows["upper"] - rows["return_level"]]
             label += f", with {table.attrs['confidence']:.0%} interval"
-        ax.errorbar(
-            x,
-            rows["return_level"],
-            reach,
-            fmt="o",
-            markersize=4,
-            linewidth=1,
-            capsize=2,
-            label=label,
-            color=None if place else LINE,
-        )
+        ax.errorbar(x, rows["return_level"], error_bars, label=label, color=None if place else LINE, **style)
     slant: dict[str, Any] = {"rotation": 35, "ha": "right"} if column == "method" else {}
     ax.set_xticks(range(len(labels)), [f"{v:g}" if isinstance(v, float) else str(v) for v in labels], **slant)
-    ax.set(
-        xlabel={"storms_per_year": "Storms kept per year", "separation": "Separation"}.get(column, ""),
-        ylabel="Return level (m/s)",
-    )
+    ax.set_xlabel({"storms_per_year": "Storms kept per year", "separation": "Separation"}.get(column, ""))
+    ax.set_ylabel("Return level (m/s)")
 
 
 def _regional(ax: Axes, result: xr.Dataset) -> Axes:
@@ -190,22 +154,10 @@ def _regional(ax: Axes, result: xr.Dataset) -> Axes:
     for place, name in enumerate(result["region"].values):
         region, colour = result.sel(region=name), f"C{place}" if place else LINE
         prefix = "" if result.sizes["region"] == 1 else f"{plain(name)}: "
-        ax.plot(
-            y,
-            region["curve_upper"],
-            "--",
-            color=colour,
-            linewidth=1,
-            label=f"{prefix}median slope (upper bound)",
-        )
+        upper, lower = region["curve_upper"], region["curve_lower"]
+        ax.plot(y, upper, "--", color=colour, linewidth=1, label=f"{prefix}median slope (upper bound)")
         ax.plot(y, region["curve"], color=colour, label=f"{prefix}midway")
-        ax.plot(
-            y,
-            region["curve_lower"],
-            ":",
-            color=colour,
-            label=f"{prefix}all station-years as one (lower bound)",
-        )
+        ax.plot(y, lower, ":", color=colour, label=f"{prefix}all station-years as one (lower bound)")
     ax.set_ylabel("Rise above the 2-year value (m/s)")
     ax.set_title("Regional curve", size=10)
     _period_axis(ax)

@@ -8,6 +8,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure, SubFigure
 
+COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
+
 _UNITS = {"m s-1": "m/s", "N m-2": "N/m²", "kN m-2": "kN/m²", "1": ""}
 _MEANS = {"1 h": "hourly", "24 h": "daily"}
 _SPANS = {"s": "second", "min": "minute", "h": "hour"}
@@ -42,13 +44,13 @@ def describe(level: xr.DataArray) -> str:
     text = text.strip()
     if "pressure" in str(attrs.get("long_name", "")) or str(attrs.get("units", "")).endswith("Pa"):
         text = f"velocity pressure of the {text}"
-    if (period := _single(level, "return_period")) is not None:
+    if (period := _scalar_coordinate(level, "return_period")) is not None:
         text = f"{period:,g}-year {text}"
     if "height" in attrs:
         text += f" at {float(attrs['height']):g} m"
     if attrs.get("terrain"):
         text += f" over {attrs['terrain']}"
-    if (sector := _single(level, "sector")) is not None:
+    if (sector := _scalar_coordinate(level, "sector")) is not None:
         text += f", wind from {sector:g}°"
     if "upper_bound" in attrs:
         text += f", {100 * float(attrs['upper_bound']):g}% upper bound"
@@ -61,8 +63,8 @@ def add_credit(figure: Figure | SubFigure, attrs: Mapping[Any, Any]) -> None:
     if attrs.get("credit") and "credit" not in present:
         width, height = figure.bbox.width / figure.dpi, figure.bbox.height / figure.dpi
         lines = textwrap.wrap("  ·  ".join(str(attrs["credit"]).splitlines()), max(int(width * 23), 20))
-        print_ = plain("\n".join(lines))
-        figure.text(0.012, 0.05 / height, print_, size=5.5, color="0.35", va="bottom", gid="credit")
+        small_print = plain("\n".join(lines))
+        figure.text(0.012, 0.05 / height, small_print, size=5.5, color="0.35", va="bottom", gid="credit")
         engine: Any = figure.get_layout_engine() if hasattr(figure, "get_layout_engine") else None
         if engine is not None and "rect" in engine.get():
             foot = min((0.1 + 0.095 * len(lines)) / height, 0.4)
@@ -72,7 +74,7 @@ def add_credit(figure: Figure | SubFigure, attrs: Mapping[Any, Any]) -> None:
         figure.text(0.5, 0.5, "SIMULATED", ha="center", va="center", rotation=30, gid="simulated", **style)
 
 
-def _single(level: xr.DataArray, name: str) -> float | None:
+def _scalar_coordinate(level: xr.DataArray, name: str) -> float | None:
     if name in level.coords and level[name].size == 1:
         return float(np.ravel(level[name])[0])
     return None

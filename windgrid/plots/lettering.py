@@ -13,7 +13,7 @@ from windgrid.plots.labels import plain
 _SIDES = ((1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (1, -1), (-1, 1), (-1, -1))
 
 
-def point_size(ax: GeoAxes) -> float:
+def _point_size(ax: GeoAxes) -> float:
     """The length of a typographic point in the units of the axes."""
     ax.apply_aspect()
     return float(np.ptp(ax.get_xlim()) / (ax.bbox.width * 72 / ax.figure.dpi))
@@ -21,7 +21,7 @@ def point_size(ax: GeoAxes) -> float:
 
 def label_points(ax: GeoAxes, x: NDArray, y: NDArray, texts: Iterable[str], radius: float) -> list:
     """Put each text on a free side of its marker, or leave it out. Returns the space now taken."""
-    size, point = 6.5, point_size(ax)
+    size, point = 6.5, _point_size(ax)
     (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
     view = shapely.box(left, bottom, right, top)
     taken = list(shapely.buffer(shapely.points(x, y), radius * point))
@@ -32,14 +32,10 @@ def label_points(ax: GeoAxes, x: NDArray, y: NDArray, texts: Iterable[str], radi
             centre = (east, north) + (offset + side * half) * point
             box = shapely.box(*(centre - half * point), *(centre + half * point))
             if view.contains(box) and not shapely.intersects(box, taken).any():
-                align = {
-                    "ha": ("center", "left", "right")[side[0]],
-                    "va": ("center", "bottom", "top")[side[1]],
-                }
+                ha, va = ("center", "left", "right")[side[0]], ("center", "bottom", "top")[side[1]]
+                place = {"textcoords": "offset points", "ha": ha, "va": va}
                 style = {"size": size, "color": INK, "path_effects": HALO, "zorder": 7, "gid": "station"}
-                ax.annotate(
-                    plain(text), (east, north), tuple(offset), textcoords="offset points", **align, **style
-                )
+                ax.annotate(plain(text), (east, north), tuple(offset), **place, **style)
                 taken.append(box)
                 break
     return taken
@@ -47,7 +43,7 @@ def label_points(ax: GeoAxes, x: NDArray, y: NDArray, texts: Iterable[str], radi
 
 def label_lines(ax: GeoAxes, levels: Iterable[float], lines: Iterable[shapely.Geometry], taken: list) -> None:
     """Write its level along each line that is long enough, where there is most room."""
-    point, taken = point_size(ax), list(taken)
+    point, taken = _point_size(ax), list(taken)
     for level, whole in zip(levels, lines, strict=True):
         text = f"{level:g}"
         written: list[shapely.Point] = []
@@ -59,11 +55,10 @@ def label_lines(ax: GeoAxes, levels: Iterable[float], lines: Iterable[shapely.Ge
             before, spots, after = (
                 shapely.line_interpolate_point(line, along + d) for d in (-reach, 0, reach)
             )
-            room = (
-                shapely.distance(spots, shapely.GeometryCollection(taken)) if taken else np.full(33, np.inf)
-            )
-            straight = shapely.distance(before, after) / (2 * reach)
-            score = np.minimum(room / reach, 3) + 4 * straight - abs(along / line.length - 0.5)
+            obstacles = shapely.GeometryCollection(taken)
+            room = shapely.distance(spots, obstacles) if taken else np.full(33, np.inf)
+            straightness = shapely.distance(before, after) / (2 * reach)
+            score = np.minimum(room / reach, 3) + 4 * straightness - abs(along / line.length - 0.5)
             best = int(score.argmax())
             if room[best] < 0.8 * reach or any(spots[best].distance(s) < 70 * point for s in written):
                 continue

@@ -4,7 +4,6 @@ import re
 import textwrap
 from typing import Any
 
-import cartopy.crs as ccrs
 import matplotlib
 import numpy as np
 import shapely
@@ -14,17 +13,18 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, Colormap, LinearSegmentedColormap
 
-from windgrid.conventions.errors import MapError, OptionError, check_choice
+from windgrid.conventions.errors import MapError, OptionError, check_choice, check_known
 from windgrid.conventions.provenance import QUANTITY
 from windgrid.conventions.sphere import find_lon_lat
 from windgrid.export.layers import scope
 from windgrid.export.styles import PALETTE
+from windgrid.maps.geography.boundary import densified
 from windgrid.maps.geography.frame import unproject
 from windgrid.maps.interpolation.input_levels import one_averaging_time
 from windgrid.maps.results import is_surface
 from windgrid.maps.shapes.contours import Levels, bands, contour_levels, isotachs, mapped_area
 from windgrid.maps.surface import select_layer, select_period, station_table, surface_crs
-from windgrid.plots.basemap import INK, base_map, draw, is_world, projected, scale_bar
+from windgrid.plots.basemap import INK, base_map, draw, is_world, projected, scale_bar, to_xy
 from windgrid.plots.labels import add_credit, describe, plain, unit_label
 from windgrid.plots.lettering import label_lines, label_points
 from windgrid.plots.maps_sites import draw_cells, draw_points
@@ -60,18 +60,15 @@ def plot_map(
     **unknown: Any,
 ) -> GeoAxes:
     """A surface as bands and isotachs, or a fit as points or cells."""
-    if unknown:
-        raise OptionError(
-            f"A {kind} does not take {next(iter(unknown))}=. Its options are return_period, sector, variable, "
-            "interval, levels, cmap, title and labels."
-        )
+    options = ("return_period", "sector", "variable", "interval", "levels", "cmap", "title", "labels")
+    check_known(f"A {kind}", unknown, options)
     select = select_layer if is_surface(ds) else _fit_layer
     layer = select(ds, return_period, sector, variable).compute()
     if layer.dtype.kind not in "fiub":
         raise MapError(f"{layer.name} does not hold numbers, so it has no colour scale. Export it to .gpkg.")
     if not np.isfinite(layer.values).any():
         raise MapError(f"{layer.name} has no value here to draw. The fit's status says why.")
-    colours = _colours(layer, contour_levels(layer, interval, levels), cmap)
+    colours = _colour_scale(layer, contour_levels(layer, interval, levels), cmap)
     if is_surface(ds):
         axes = _draw_surface(ds, layer, colours, ax, labels)
     elif layer.ndim == 2 and min(layer.shape) > 1:
@@ -126,59 +123,53 @@ def _draw_surface(
     crs, edges = surface_crs(layer), colours.norm.boundaries  # type: ignore[attr-defined]
     classes = np.digitize(layer.values, edges)
     if sum(np.count_nonzero(np.diff(classes, axis=axis)) for axis in (0, 1)) > MAX_CROSSINGS:
-        x, y = (layer["x"], layer["y"]) if crs.is_geographic else _places(layer)
+        x, y = (layer["x"], layer["y"]) if crs.is_geographic else _cell_lon_lat(layer)
         return draw_cells(layer, x, y, colours, ax)
     area, table = mapped_area(layer), station_table(layer).drop_duplicates("station")
-    west, south, east, north = area.bounds
-    rim = shapely.get_coordinates(shapely.segmentize(area, max(east - west, north - south) / 100))
-    lon, lat = unproject(crs, *rim.T)
+    lon, lat = unproject(crs, *shapely.get_coordinates(densified(area, 100)).T)
     axes = base_map(lon, lat.clip(-90, 90), ax, crs=crs, margin=0.07)
     filled = bands(layer, levels=edges)
-    for middle, shape in zip(
-        (filled["lower"] + filled["upper"]) / 2, projected(axes, filled.geometry, crs), strict=True
-    ):
+    middles = (filled["lower"] + filled["upper"]) / 2
+    for middle, shape in zip(middles, projected(axes, filled.geometry, crs), strict=True):
         colour = colours.to_rgba(middle)
         draw(axes, [shape], facecolor=colour, edgecolor=colour, linewidth=0.2, zorder=1, gid="band")
     lines = isotachs(layer, levels=edges)
     shapes = projected(axes, lines.geometry, crs)
     draw(axes, shapes, edgecolor=INK, linewidth=0.3 if is_world(axes) else 0.7, zorder=4, gid="isotachs")
     taken, keys = [], []
-    if (
-        "far_from_station" in surface
-        and (far := layer.where(surface["far_from_station"] > 0)).notnull().any()
-    ):
+    far = layer.where(surface["far_from_station"] > 0) if "far_from_station" in surface else None
+    if far is not None and far.notnull().any():
         shape = projected(axes, [mapped_area(far)], crs)
         style = {"edgecolor": (0.3, 0.3, 0.3, 0.35), "linewidth": 0, "hatch": "////", "zorder": 2}
         hatching = draw(axes, shape, label="Far from any station", **style)
         if far.count() > layer.count() / 500:  # a speck shows no hatching, and its key would puzzle
             keys.append(hatching)
     if len(table):
-        x, y, _ = axes.projection.transform_points(ccrs.PlateCarree(), *table[["lon", "lat"]].to_numpy().T).T
+        x, y = to_xy(axes.projection, *table[["lon", "lat"]].to_numpy().T).T
         few = len(table) <= MAX_LABELS
         style = {"color": INK, "edgecolors": "white", "linewidths": 0.5 if few else 0, "zorder": 5}
         keys.insert(0, axes.scatter(x, y, 16 if few else 3, label="Station", gid="stations", **style))
-        names = list(map(_printed, table["name"], table["station"])) if few and labels else None
+        names = list(map(_display_name, table["name"], table["station"])) if few and labels else None
         taken = label_points(axes, x, y, names, 2.2) if names else list(shapely.points(x, y))
     label_lines(axes, lines["level"], shapes, taken)
     if keys:
-        axes.legend(
-            handles=keys, loc="upper left", fontsize=7, edgecolor="none", handletextpad=0.4
-        ).set_zorder(8)
+        legend = axes.legend(handles=keys, loc="upper left", fontsize=7, edgecolor="none", handletextpad=0.4)
+        legend.set_zorder(8)
     return axes
 
 
-def _printed(name: str, station: str) -> str:
+def _display_name(name: str, station: str) -> str:
     """A station's name in title case, if its publisher writes it in capitals. A code stays as it is."""
     capitals = str(name).isupper() and name != station
     return re.sub(r"[\w']{2,}", lambda word: word[0].capitalize(), name) if capitals else str(name)
 
 
-def _places(layer: xr.DataArray) -> tuple[xr.DataArray, ...]:
+def _cell_lon_lat(layer: xr.DataArray) -> tuple[xr.DataArray, ...]:
     places = unproject(surface_crs(layer), *np.meshgrid(layer["x"], layer["y"]))
     return tuple(layer.copy(data=values) for values in places)
 
 
-def _colours(layer: xr.DataArray, edges: np.ndarray, cmap: str | Colormap | None) -> ScalarMappable:
+def _colour_scale(layer: xr.DataArray, edges: np.ndarray, cmap: str | Colormap | None) -> ScalarMappable:
     if len(edges) < 2:
         raise OptionError("levels= needs at least two values for a map.", asks="levels")
     if cmap is None:
@@ -197,9 +188,8 @@ def _colour_bar(ax: GeoAxes, colours: ScalarMappable, layer: xr.DataArray) -> No
     bar.ax.tick_params(labelsize=8, width=0.5, length=2)
     bar.ax.minorticks_off()
     bar.ax.spines["outline"].set_linewidth(0.5)
-    bar.ax.set_title(
-        plain(unit_label(layer)), size=8, loc="left", pad=12 if bar.extend in ("max", "both") else 6
-    )
+    pad = 12 if bar.extend in ("max", "both") else 6
+    bar.ax.set_title(plain(unit_label(layer)), size=8, loc="left", pad=pad)
 
 
 def _wrapped(text: str, width: int) -> str:

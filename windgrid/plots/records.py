@@ -12,8 +12,8 @@ from matplotlib.colors import LogNorm
 from matplotlib.projections.polar import PolarAxes
 from matplotlib.ticker import MaxNLocator
 
-from windgrid.conventions.errors import OptionError, RecordError, check_choice
-from windgrid.plots.labels import add_credit, plain
+from windgrid.conventions.errors import OptionError, RecordError, check_choice, check_known
+from windgrid.plots.labels import COMPASS, add_credit, plain
 from windgrid.records import series
 from windgrid.records.breaks import RADIUS, neighbours_of
 from windgrid.records.monthly import annual_means, monthly_series
@@ -39,10 +39,8 @@ def plot_records(
         "roughness": (plot_roughness, ds.wind.roughness),
     }
     check_choice("kind", kind, kinds)
-    known = [name for function in kinds[kind] for name in inspect.signature(function).parameters]
-    known = [name for name in known if name not in ("ds", "station", "ax", "options")]
-    if unknown := [name for name in options if name not in known]:
-        raise OptionError(f"A plot of {kind} has no option {unknown[0]!r}. It takes: {', '.join(known)}.")
+    parameters = {name for function in kinds[kind] for name in inspect.signature(function).parameters}
+    check_known(f"A plot of {kind}", options, parameters - {"ds", "station", "ax", "options"})
     axes = kinds[kind][0](ds, station, ax, **options)
     add_credit(axes.figure, ds.attrs)
     return axes
@@ -52,7 +50,7 @@ def plot_coverage(
     ds: xr.Dataset, station: str | None = None, ax: Axes | None = None, variable: str | None = None
 ) -> Axes:
     """The share of each year's days with an observation."""
-    records = _select(series.as_records(ds), station)
+    records = _station_or_network(series.as_records(ds), station)
     name = _variable(records, variable, default=0)
     as_network(records[[name]].isel({series.axis_of(records): [0]}), "A plot of coverage")
     share = 100 * annual_coverage(series.watched(records, name)).compute()
@@ -64,7 +62,7 @@ def plot_coverage(
         edges = np.r_[share["year"] - 0.5, share["year"][-1] + 0.5], np.arange(len(shown) + 1) - 0.5
         mesh = ax.pcolormesh(*edges, shown, cmap="viridis_r", vmin=0, vmax=100)
         ax.figure.colorbar(mesh, ax=ax, label=label, fraction=0.04)
-        _station_rows(ax, records)
+        _label_station_rows(ax, records)
     else:
         ax.bar(share["year"], share, color="#0072b2")
         ax.set(ylabel=label, ylim=(0, 100))
@@ -83,12 +81,12 @@ def plot_findings(
 ) -> Axes:
     """Where the checks found fault: on one station's series, or by station and time."""
     table = ds.wind.quality(**options) if findings is None else findings
-    records = _select(series.as_records(ds), station)
+    records = _station_or_network(series.as_records(ds), station)
     table = table[table["station"].isin(series.labels(records))]
     ax, network = ax or _new_axes(records), "station" in records.dims
     if network:
         table = table if variable is None else table[table["variable"] == _variable(records, variable, 0)]
-        heights = _rows_of(ax, records, table)
+        heights = _draw_record_spans(ax, records, table)
     else:
         name = _variable(records, variable, default=-1)
         table = table[table["variable"] == name]
@@ -97,9 +95,8 @@ def plot_findings(
         heights = table["value"]
         for _, row in table.nlargest(3, "value").drop_duplicates("time").iterrows():
             text = f"{row['time']:%Y-%m-%d}\n{row['check']}"
-            ax.annotate(
-                text, (row["time"], row["value"]), (6, 0), textcoords="offset points", size=7, va="center"
-            )
+            point = row["time"], row["value"]
+            ax.annotate(text, point, (6, 0), textcoords="offset points", size=7, va="center")
     for severity, (marker, colour) in SEVERITIES.items():
         chosen = table["severity"] == severity
         label = f"{severity} ({chosen.sum()})"
@@ -118,36 +115,24 @@ def plot_breaks(
 ) -> Axes:
     """One station's annual ratios with its breaks, or every station's breaks with their sizes."""
     table = ds.wind.breaks(**options) if breaks is None else breaks
-    records = _select(series.as_records(ds), station)
+    records = _station_or_network(series.as_records(ds), station)
     table = table[table["station"].isin(series.labels(records))]
     ax = ax or _new_axes(records)
-    sizes = [
+    changes = [
         " / ".join("?" if np.isnan(x) else f"{100 * x:+.0f}" for x in pair)
         for pair in zip(table["speed_change"], table["gust_change"], strict=True)
     ]
+    spans = zip(table["time"], table["settled"], changes, strict=True)
     if "station" in records.dims:
-        for row, time, settled, size in zip(
-            _rows_of(ax, records, table), table["time"], table["settled"], sizes, strict=True
-        ):
-            ax.plot(
-                [time, settled], [row, row], color="#b2182b", marker="|", markersize=6, linewidth=3, mew=1.5
-            )
-            ax.text(time + (settled - time) / 2, row - 0.2, size, size=6, ha="center", va="bottom")
+        for row, (start, end, change) in zip(_draw_record_spans(ax, records, table), spans, strict=True):
+            ax.plot([start, end], [row, row], color="#b2182b", marker="|", markersize=6, linewidth=3, mew=1.5)
+            ax.text(start + (end - start) / 2, row - 0.2, change, size=6, ha="center", va="bottom")
     else:
         _annual_ratios(ax, ds, series.labels(records)[0], options.get("radius", RADIUS))
-        for time, settled, size in zip(table["time"], table["settled"], sizes, strict=True):
-            ax.axvspan(time, settled, facecolor="0.9", edgecolor="0.45", linestyle="--", zorder=0)
-            middle = time + (settled - time) / 2
-            ax.text(
-                middle,
-                0.96,
-                size,
-                size=8,
-                ha="center",
-                va="top",
-                transform=ax.get_xaxis_transform(),
-                backgroundcolor="white",
-            )
+        at_top: dict[str, Any] = {"ha": "center", "va": "top", "transform": ax.get_xaxis_transform()}
+        for start, end, change in spans:
+            ax.axvspan(start, end, facecolor="0.9", edgecolor="0.45", linestyle="--", zorder=0)
+            ax.text(start + (end - start) / 2, 0.96, change, size=8, backgroundcolor="white", **at_top)
     ax.set_xlabel("labels: change in maximum means / gusts (%)")
     ax.set_title(_title("Breaks", records))
     return ax
@@ -157,12 +142,13 @@ def plot_roughness(
     ds: xr.Dataset, station: str | None = None, ax: Axes | None = None, **options: Any
 ) -> Axes:
     """Roughness length by sector, from records or from the result of ``roughness()``."""
-    table = _select(
-        ds if "sector" in ds.dims and "roughness_length" in ds else ds.wind.roughness(**options), station
-    )
+    is_table = "sector" in ds.dims and "roughness_length" in ds
+    table = _station_or_network(ds if is_table else ds.wind.roughness(**options), station)
     lengths = table["roughness_length"]
     if set(lengths.dims) - {"station", "sector"} or lengths.isnull().all():
-        raise RecordError("There is no roughness to draw: choose a station that has strong winds on record.")
+        raise RecordError(
+            "There is no roughness to draw: choose a station that has strong winds on record.", asks="station"
+        )
     low, high = np.floor(np.log10(float(lengths.min())) - 0.3), np.ceil(np.log10(float(lengths.max())))
     centres, width = lengths["sector"].values, 360 / lengths.sizes["sector"]
     if "station" in lengths.dims:
@@ -171,23 +157,19 @@ def plot_roughness(
         mesh = ax.pcolormesh(*edges, lengths.transpose("station", "sector"), norm=LogNorm(), cmap="viridis_r")
         ax.figure.colorbar(mesh, ax=ax, label="roughness length (m)", fraction=0.04)
         ax.set(xlabel="wind from (°)", xticks=np.arange(0, 360, 90))
-        _station_rows(ax, table)
+        _label_station_rows(ax, table)
     else:
         ax = ax or plt.figure(figsize=(5.5, 5.5), layout="constrained").add_subplot(projection="polar")
         if not isinstance(ax, PolarAxes):
-            raise OptionError("One station's roughness needs polar axes: plt.subplot(projection='polar').")
+            raise OptionError(
+                "One station's roughness needs polar axes: plt.subplot(projection='polar').", asks="ax"
+            )
         ax.set(theta_zero_location="N", theta_direction=-1, ylim=(0, high - low), axisbelow=True)
-        ax.bar(
-            np.radians(centres),
-            np.nan_to_num(np.log10(lengths.values) - low),
-            np.radians(width),
-            color="#74a9cf",
-            edgecolor="white",
-        )
-        ax.set_yticks(
-            np.arange(1, high - low + 1), [f"{10**power:g} m" for power in np.arange(low, high) + 1]
-        )
-        ax.set_xticks(np.radians(np.arange(0, 360, 45)), ["N", "NE", "E", "SE", "S", "SW", "W", "NW"])
+        heights = np.nan_to_num(np.log10(lengths.values) - low)
+        ax.bar(np.radians(centres), heights, np.radians(width), color="#74a9cf", edgecolor="white")
+        powers = np.arange(low, high) + 1
+        ax.set_yticks(powers - low, [f"{10**power:g} m" for power in powers])
+        ax.set_xticks(np.radians(np.arange(0, 360, 45)), COMPASS)
     ax.set_title(_title(f"Roughness length from {table.attrs.get('source', 'a table')}", table))
     return ax
 
@@ -197,7 +179,7 @@ def _annual_ratios(ax: Axes, ds: xr.Dataset, station: str, radius: float) -> Non
     months, index = monthly_series(net), net.ids.index(station)
     neighbours = neighbours_of(months, index, list(net.nearest(index, radius)))
     for test, rows in months.evidence(index, neighbours).items():
-        values = 100 * np.expm1(median_of(_levelled(annual_means(rows))))
+        values = 100 * np.expm1(median_of(_median_polished(annual_means(rows))))
         years = pd.date_range(f"{months.first_year}-07-01", periods=values.size, freq="YS-JUL")
         if np.isfinite(values).any():
             ax.plot(years, values, marker=".", linewidth=1, label=TESTS[test][0], color=TESTS[test][1])
@@ -207,14 +189,14 @@ def _annual_ratios(ax: Axes, ds: xr.Dataset, station: str, radius: float) -> Non
     ax.set_ylabel("departure from the station's usual (%)")
 
 
-def _levelled(rows: np.ndarray) -> np.ndarray:
+def _median_polished(rows: np.ndarray) -> np.ndarray:
     """Pairs that cover different years, shifted onto one level so that their median has no false steps."""
     for _ in range(10):
         rows = rows - median_of((rows - median_of(rows)).T)[:, None]
     return rows
 
 
-def _select(ds: xr.Dataset, station: str | None) -> xr.Dataset:
+def _station_or_network(ds: xr.Dataset, station: str | None) -> xr.Dataset:
     """One station if it is named or is the only one; otherwise the network."""
     chosen = series.at_stations(ds, station)
     if "station" in ds.dims and station is not None:
@@ -243,17 +225,17 @@ def _title(subject: str, ds: xr.Dataset) -> str:
     return subject if "station" in ds.dims or not (name := _names(ds)[0]) else f"{subject}: {name}"
 
 
-def _station_rows(ax: Axes, ds: xr.Dataset) -> None:
+def _label_station_rows(ax: Axes, ds: xr.Dataset) -> None:
     names = _names(ds)
     every = len(names) // 180 + 1
     ax.set_yticks(range(0, len(names), every), names[::every], size=7)
     ax.set_ylim(len(names) - 0.5, -0.8)
 
 
-def _rows_of(ax: Axes, ds: xr.Dataset, table: pd.DataFrame) -> pd.Series:
+def _draw_record_spans(ax: Axes, ds: xr.Dataset, table: pd.DataFrame) -> pd.Series:
     """Draw each station's span as a grey line, and return the row of each entry in ``table``."""
     observed = series.watched(ds, series.speeds_in(ds)[0]).transpose("station", "time").values
     for row, times in enumerate(ds["time"].values[seen] for seen in observed):
         ax.plot(times[[0, -1]] if times.size else times, [row, row][: 2 * times.size], color="0.8", zorder=1)
-    _station_rows(ax, ds)
+    _label_station_rows(ax, ds)
     return table["station"].map({station: row for row, station in enumerate(series.labels(ds))})

@@ -3,7 +3,6 @@ where the wind comes from."""
 
 from typing import Any
 
-import cartopy.crs as ccrs
 import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
@@ -20,11 +19,10 @@ from windgrid.directions.weibull import CALM, histogram
 from windgrid.events.histogram import BIN_WIDTH
 from windgrid.extremes.diagnostics import one_site
 from windgrid.maps.surface import select_period
-from windgrid.plots.basemap import base_map
+from windgrid.plots.basemap import base_map, to_xy
 from windgrid.plots.diagnostics import LINE, one_fit, site_title
-from windgrid.plots.labels import add_credit, describe
+from windgrid.plots.labels import COMPASS, add_credit, describe
 
-COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 SPEED_CLASSES = (CALM, 3, 6, 9, 12, 15, 20)
 MOST_ROSES = 400
 
@@ -42,10 +40,12 @@ def plot_rose(ds: xr.Dataset, kind: str, ax: Axes | None = None, **options: Any)
     return ax
 
 
-def _compass(ax: Axes | None) -> PolarAxes:
+def _compass_axes(ax: Axes | None) -> PolarAxes:
     ax = ax or plt.figure(figsize=(6.2, 5.4), dpi=150, layout="constrained").add_subplot(projection="polar")
     if not isinstance(ax, PolarAxes):
-        raise OptionError("A rose needs polar axes. Make them with add_subplot(projection='polar').")
+        raise OptionError(
+            "A rose needs polar axes. Make them with add_subplot(projection='polar').", asks="ax"
+        )
     ax.set_theta_zero_location("N")
     ax.set_theta_direction(-1)
     ax.set_thetagrids(range(0, 360, 45), COMPASS)
@@ -69,26 +69,14 @@ def _wind_rose(
     count = binned.blocks.content.counts[0, 0]
     if not count[1:].any():
         raise RecordError("This site has no wind with a direction, so it has no rose.")
-    ax = _compass(ax)
+    ax = _compass_axes(ax)
     edges = [*(round(speed / BIN_WIDTH) for speed in SPEED_CLASSES), None]
     angles, bottom = np.radians(np.arange(sectors) * 360 / sectors), np.zeros(sectors)
+    width = 1.8 * np.pi / sectors
     for k, colour in enumerate(plt.get_cmap("YlGnBu")(np.linspace(0.15, 1, len(SPEED_CLASSES)))):
         share = count[1:, edges[k] : edges[k + 1]].sum(axis=1) / count.sum()
-        label = (
-            f"{SPEED_CLASSES[k]:g} to {SPEED_CLASSES[k + 1]:g}"
-            if edges[k + 1]
-            else f"{SPEED_CLASSES[k]:g} or more"
-        )
-        ax.bar(
-            angles,
-            share,
-            1.8 * np.pi / sectors,
-            bottom,
-            color=colour,
-            edgecolor="white",
-            linewidth=0.3,
-            label=label,
-        )
+        label = f"{SPEED_CLASSES[k]:g} " + (f"to {SPEED_CLASSES[k + 1]:g}" if edges[k + 1] else "or more")
+        ax.bar(angles, share, width, bottom, color=colour, edgecolor="white", linewidth=0.3, label=label)
         bottom = bottom + share
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.legend(title="m/s", loc="lower left", bbox_to_anchor=(1.05, 0), frameon=False, fontsize=8)
@@ -100,7 +88,9 @@ def _wind_rose(
 
 def _at_period(fit: xr.Dataset, return_period: float | None) -> xr.Dataset:
     if "sector_return_level" not in fit or "sector" not in fit.dims:
-        raise RecordError("This rose is of a fit by sector. Make one with extremes(sectors=12).")
+        raise RecordError(
+            "This rose is of a fit by sector. Make one with extremes(sectors=12).", asks="sectors"
+        )
     return select_period(fit, return_period)
 
 
@@ -108,33 +98,19 @@ def _design_rose(
     ds: xr.Dataset, ax: Axes | None, station: str | None = None, return_period: float | None = None
 ) -> Axes:
     fit = _at_period(one_fit(ds, station), return_period)
-    ax = _compass(ax)
+    ax = _compass_axes(ax)
     angles, level = np.radians(fit["sector"].values), fit["sector_return_level"].values
     width = 2 * np.pi / angles.size
     if "sector_lower" in fit:
-        lower, label = (
-            fit["sector_lower"].values,
-            f"{fit.attrs['confidence']:.0%} interval" if "confidence" in fit.attrs else "interval",
-        )
+        lower = fit["sector_lower"].values
+        label = f"{fit.attrs['confidence']:.0%} interval" if "confidence" in fit.attrs else "interval"
         height, fitted = fit["sector_upper"].values - lower, np.isfinite(lower)
         ax.bar(angles[fitted], height[fitted], width, lower[fitted], color=LINE, alpha=0.2, label=label)
-    ax.plot(
-        np.append(angles, angles[0]),
-        np.append(level, level[0]),
-        "o-",
-        color=LINE,
-        markersize=3.5,
-        label="by sector",
-    )
+    closed = np.append(angles, angles[0]), np.append(level, level[0])
+    ax.plot(*closed, "o-", color=LINE, markersize=3.5, label="by sector")
     circle = np.linspace(0, 2 * np.pi, 181)
-    ax.plot(
-        circle,
-        np.full(circle.size, float(fit["return_level"])),
-        "--",
-        color="0.2",
-        linewidth=1,
-        label="all directions",
-    )
+    all_directions = np.full(circle.size, float(fit["return_level"]))
+    ax.plot(circle, all_directions, "--", color="0.2", linewidth=1, label="all directions")
     ax.set_ylim(bottom=0)
     ax.legend(loc="lower left", bbox_to_anchor=(0.97, -0.05), frameon=False, fontsize=8)
     ax.set_title(f"{site_title(fit, None)}{describe(fit['return_level'])} (m/s)", size=10, wrap=True)
@@ -163,26 +139,21 @@ def _rose_map(
         raise RecordError("No site has both a position and a fitted sector, so there is nothing to draw.")
     east, north, values = lon.values.ravel()[drawn], lat.values.ravel()[drawn], values[drawn]
     axes = base_map(east, north, ax, margin=0.25)
-    centres, above = (
-        axes.projection.transform_points(ccrs.PlateCarree(), east, north + step)[:, :2] for step in (0, 1e-4)
-    )
-    room = np.ptp(axes.get_xlim()) / 9
+    centres, due_north = to_xy(axes.projection, east, north), to_xy(axes.projection, east, north + 1e-4)
+    radius = np.ptp(axes.get_xlim()) / 9
     if len(centres) > 1:
-        room = np.clip(np.median(KDTree(centres).query(centres, 2)[0][:, 1]) / 2, room / 5, room)
+        radius = np.clip(np.median(KDTree(centres).query(centres, 2)[0][:, 1]) / 2, radius / 5, radius)
     # Away from the projection's central meridian, true north is not straight up.
-    bearings = np.arctan2(*(above - centres).T)[:, None] + np.radians(fit["sector"].values)
-    petals = _petals(centres, bearings, room * np.nan_to_num(values) / np.nanmax(values))
+    bearings = np.arctan2(*(due_north - centres).T)[:, None] + np.radians(fit["sector"].values)
+    petals = _petals(centres, bearings, radius * np.nan_to_num(values) / np.nanmax(values))
     collection = PolyCollection(
         petals, array=values.ravel(), cmap="YlOrRd", edgecolors="0.25", linewidths=0.25, zorder=5
     )
     axes.add_collection(collection, autolim=False)
     factor = variable == "direction_factor"
     axes.figure.colorbar(collection, ax=axes, shrink=0.6, label="Direction factor" if factor else "m/s")
-    axes.set_title(
-        describe(fit["return_level"]) + (": direction factors" if factor else ", by direction"),
-        size=10,
-        wrap=True,
-    )
+    subject = ": direction factors" if factor else ", by direction"
+    axes.set_title(describe(fit["return_level"]) + subject, size=10, wrap=True)
     return axes
 
 
