@@ -54,7 +54,7 @@ def _magnitude(u: NDArray, v: NDArray, speed: NDArray) -> None:
 
 
 @compiled
-def _slot(direction: float, sectors: int) -> int:
+def _sector_slot(direction: float, sectors: int) -> int:
     """`windgrid.conventions.compass.sector_index` plus one, in a form that compiles to vector instructions."""
     degrees = np.float64(direction)
     known = (degrees >= 0) & (degrees <= 360)
@@ -73,7 +73,7 @@ def sector_labels(direction: NDArray, sectors: int) -> NDArray[np.int8]:
 @compiled
 def _sector_labels(direction: NDArray, sectors: int, labels: NDArray) -> None:
     for i in range(direction.size):
-        labels[i] = _slot(direction[i], sectors) - 1
+        labels[i] = _sector_slot(direction[i], sectors) - 1
 
 
 class Maxima(NamedTuple):
@@ -98,10 +98,10 @@ def block_maxima(
     values: NDArray, edges: NDArray, locate: bool = False, partner: NDArray | None = None
 ) -> Maxima:
     """The maxima of the blocks of rows between ``edges``, in one pass. With a ``partner``, of their speed."""
-    found = no_maxima(values, edges.size - 1, locate)
+    maxima = no_maxima(values, edges.size - 1, locate)
     values, partner, transposed = in_memory_order(values, partner)
-    (maxima_by_site if transposed else maxima_by_row)(values, partner, edges, locate, *found)
-    return found
+    (maxima_by_site if transposed else maxima_by_row)(values, partner, edges, locate, *maxima)
+    return maxima
 
 
 @compiled
@@ -123,12 +123,8 @@ def maxima_by_row(
             rows[block] = 0
         # Four rows at a time spare three in four of the writes. The last row stands in for any past the end.
         for i in range(edges[block], last + 1, 4):
-            j, k, m, spare = (
-                min(i + 1, last),
-                min(i + 2, last),
-                min(i + 3, last),
-                np.int32(max(i + 3 - last, 0)),
-            )
+            j, k, m = min(i + 1, last), min(i + 2, last), min(i + 3, last)
+            spare = np.int32(max(i + 3 - last, 0))
             where, row = rows[block] if locate else count, np.int32(i)
             for s in range(best.size):
                 a, b = speed_at(values, partner, i, s), speed_at(values, partner, j, s)
@@ -192,14 +188,12 @@ def sector_maxima(values: NDArray, direction: NDArray, edges: NDArray, top: NDAr
     for block in range(edges.size - 1):
         for start in range(edges[block], edges[block + 1], TILE_ROWS):
             for first in range(0, values.shape[1], TILE):
-                best, count = (
-                    top[block, first : first + TILE].reshape(-1),
-                    counts[block, first : first + TILE],
-                )
+                best = top[block, first : first + TILE].reshape(-1)
+                count = counts[block, first : first + TILE]
                 for i in range(start, min(start + TILE_ROWS, edges[block + 1])):
                     row, bearing = values[i, first : first + TILE], direction[i, first : first + TILE]
                     for s in range(row.size):
-                        places[s] = s * slots + _slot(bearing[s], slots - 1)
+                        places[s] = s * slots + _sector_slot(bearing[s], slots - 1)
                         count[s] += np.int32(row[s] >= zero)
                     for s in range(row.size):
                         best[places[s]] = max(best[places[s]], row[s])

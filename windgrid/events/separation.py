@@ -41,16 +41,15 @@ def peaks(
     block = seconds // max(separation // 2, 1)
     edges = np.append(np.flatnonzero(np.diff(block, prepend=block[0] - 1)), seconds.size)
     top, where, count = no_maxima(values, edges.size - 1, locate=True)
-    found = np.full(
-        (values.shape[1], min((seconds[-1] - seconds[0]) // separation + 1, len(top))), -1, values.dtype
-    )
-    rows = np.full(found.shape, -1, np.int32)
+    capacity = min((seconds[-1] - seconds[0]) // separation + 1, len(top))
+    speeds = np.full((values.shape[1], capacity), -1, values.dtype)
+    rows = np.full(speeds.shape, -1, np.int32)
     values, partner, transposed = in_memory_order(values, partner)
     if transposed:
         maxima_by_site(values, partner, edges, True, top, where, count)
     limits = (int(own.start), int(own.stop), separation, transposed)
-    most = _peaks(values, partner, seconds.copy(), edges, (top, where, count), limits, floor, found, rows)
-    return found[:, :most], rows[:, :most], count[0]
+    most = _peaks(values, partner, seconds.copy(), edges, (top, where, count), limits, floor, speeds, rows)
+    return speeds[:, :most], rows[:, :most], count[0]
 
 
 @compiled
@@ -62,12 +61,12 @@ def _peaks(
     maxima: tuple[NDArray, NDArray, NDArray],
     limits: tuple[int, int, int, bool],
     floor: float,
-    found: NDArray,
+    speeds: NDArray,
     rows: NDArray,
 ) -> int:
-    (top, where, seen), (own_start, own_stop, separation, transposed) = maxima, limits
+    (top, where, counts), (own_start, own_stop, separation, transposed) = maxima, limits
     (blocks, sites), done = top.shape, 0
-    count, marks = np.zeros(sites, np.int64), np.empty(sites, np.int8)
+    n_peaks, marks = np.zeros(sites, np.int64), np.empty(sites, np.int8)
     candidates, doubtful = np.empty(sites + 1, np.uint32), np.empty(sites + 1, np.uint32)
     lowest = top.dtype.type(floor)
     for b in range(blocks):
@@ -78,7 +77,7 @@ def _peaks(
             last += 1
         if not transposed:
             # Reading only just ahead leaves the rows in the cache for the closer look below.
-            maxima_by_row(values, partner, edges[done : last + 2], True, top[done:], where[done:], seen)
+            maxima_by_row(values, partner, edges[done : last + 2], True, top[done:], where[done:], counts)
             done = last + 1
         if edges[b + 1] <= own_start or edges[b] >= own_stop:
             continue
@@ -104,28 +103,28 @@ def _peaks(
             kept, unsure = kept + marks[s], unsure + 1 - marks[s]
         for s in doubtful[:unsure]:
             value, row = here[s], where[b, s]
-            stands = own_start <= row < own_stop
+            is_peak = own_start <= row < own_stop
             for other in range(first, last + 1):
                 if (
-                    not stands
+                    not is_peak
                     or other == b
                     or top[other, s] < value
                     or (other > b and top[other, s] == value)
                 ):
                     continue
-                stands = abs(seconds[where[other, s]] - seconds[row]) > separation
+                is_peak = abs(seconds[where[other, s]] - seconds[row]) > separation
                 # The rival's maximum is out of reach, but some of its rows may not be.
-                i, way = (edges[other + 1] - 1, -1) if other < b else (edges[other], 1)
-                while stands and abs(seconds[i] - seconds[row]) <= separation:
+                i, step = (edges[other + 1] - 1, -1) if other < b else (edges[other], 1)
+                while is_peak and abs(seconds[i] - seconds[row]) <= separation:
                     near = speed_at(values, partner, s, i) if transposed else speed_at(values, partner, i, s)
-                    stands = not (near > value or (near == value and other < b))
-                    i += way
+                    is_peak = not (near > value or (near == value and other < b))
+                    i += step
             candidates[kept] = s
-            kept += stands
+            kept += is_peak
         for s in candidates[:kept]:
-            found[s, count[s]], rows[s, count[s]] = here[s], where[b, s]
-            count[s] += 1
-    return count.max() if sites else 0
+            speeds[s, n_peaks[s]], rows[s, n_peaks[s]] = here[s], where[b, s]
+            n_peaks[s] += 1
+    return n_peaks.max() if sites else 0
 
 
 def moving_mean(values: NDArray, seconds: NDArray, window: int) -> NDArray:
@@ -169,7 +168,7 @@ def highs(mean: NDArray, seconds: NDArray, prominence: float) -> NDArray[np.bool
 
 
 @compiled
-def _is_top(p: NDArray, seconds: NDArray, i: int) -> bool:
+def _is_local_maximum(p: NDArray, seconds: NDArray, i: int) -> bool:
     return p[i] > p[i - 1] and p[i] >= p[i + 1] and seconds[i + 1] - seconds[i - 1] <= PRESSURE_WINDOW
 
 
@@ -179,45 +178,42 @@ def _highs(mean: NDArray, seconds: NDArray, prominence: float, starts: NDArray) 
     for s in range(mean.shape[0]):
         p = mean[s]
         for i in range(1, size - 1):
-            if not _is_top(p, seconds, i):
+            if not _is_local_maximum(p, seconds, i):
                 continue
-            stands = True
-            for way in (-1, 1):
-                lowest, overtopped, j = p[i], False, i + way
+            is_high = True
+            for step in (-1, 1):
+                lowest, overtopped, j = p[i], False, i + step
                 while 0 < j < size - 1 and abs(seconds[j] - seconds[i]) <= PROMINENCE_REACH:
-                    higher = p[j] > p[i] or (way < 0 and p[j] == p[i])
+                    higher = p[j] > p[i] or (step < 0 and p[j] == p[i])
                     near = abs(seconds[j] - seconds[i]) < HIGHS_APART
-                    if near and higher and _is_top(p, seconds, j):
-                        stands = False
+                    if near and higher and _is_local_maximum(p, seconds, j):
+                        is_high = False
                     overtopped |= p[j] > p[i]
                     if not overtopped and p[j] < lowest:
                         lowest = p[j]
-                    j += way
-                stands &= p[i] - lowest >= prominence
-            starts[s, i] |= stands
+                    j += step
+                is_high &= p[i] - lowest >= prominence
+            starts[s, i] |= is_high
 
 
 def stretch_maxima(values: NDArray, starts: NDArray, index: NDArray) -> tuple[NDArray, NDArray, NDArray]:
     """The maximum of each stretch that has one above zero, its row, and as its key the ``index`` at which the
     stretch begins. All are (site, storm), in order of time and padded with -1."""
     shape = (len(starts), int(starts.sum(axis=1).max(initial=0)) + 1)
-    found, rows, keys = (
-        np.full(shape, -1, values.dtype),
-        np.full(shape, -1, np.int32),
-        np.full(shape, -1, np.int32),
-    )
-    _stretch_maxima(dense(values.T), dense(starts), dense(index), found, rows, keys)
-    return found, rows, keys
+    maxima = np.full(shape, -1, values.dtype)
+    rows, keys = np.full(shape, -1, np.int32), np.full(shape, -1, np.int32)
+    _stretch_maxima(dense(values.T), dense(starts), dense(index), maxima, rows, keys)
+    return maxima, rows, keys
 
 
 @compiled
 def _stretch_maxima(
-    values: NDArray, starts: NDArray, index: NDArray, found: NDArray, rows: NDArray, keys: NDArray
+    values: NDArray, starts: NDArray, index: NDArray, maxima: NDArray, rows: NDArray, keys: NDArray
 ) -> None:
     for s in range(values.shape[0]):
         n, key = 0, BEGUN_EARLIER
         for i in range(values.shape[1]):
             if starts[s, i]:
-                n, key = n + (found[s, n] > 0), index[i]
-            if values[s, i] > 0 and values[s, i] > found[s, n]:
-                found[s, n], rows[s, n], keys[s, n] = values[s, i], i, key
+                n, key = n + (maxima[s, n] > 0), index[i]
+            if values[s, i] > 0 and values[s, i] > maxima[s, n]:
+                maxima[s, n], rows[s, n], keys[s, n] = values[s, i], i, key

@@ -40,14 +40,14 @@ def maximise(
     """Fit each row of ``values``, skipping NaN. A Pareto tail keeps the location that it starts with."""
     loc, scale = start[0], start[1]
     # In units of the starting line, one tolerance suits every site.
-    standard = np.ascontiguousarray((values - loc[:, None]) / scale[:, None])
+    standardised = np.ascontiguousarray((values - loc[:, None]) / scale[:, None])
     free = np.flatnonzero([not pareto, True, free_shape, covariate is not None])
-    along = np.zeros(values.shape[1]) if covariate is None else np.array(covariate, dtype=float)
-    theta, cost, hessian = _maximise(standard, along, free, not pareto)
-    fitted = scale * np.exp(theta[:, LOG_SCALE])
-    units = np.stack([scale, fitted, np.ones_like(scale), scale], axis=1)
+    covariate_values = np.zeros(values.shape[1]) if covariate is None else np.array(covariate, dtype=float)
+    theta, cost, hessian = _maximise(standardised, covariate_values, free, not pareto)
+    fitted_scale = scale * np.exp(theta[:, LOG_SCALE])
+    units = np.stack([scale, fitted_scale, np.ones_like(scale), scale], axis=1)
     return Maximum(
-        (loc + scale * theta[:, LOC], fitted, theta[:, SHAPE]),
+        (loc + scale * theta[:, LOC], fitted_scale, theta[:, SHAPE]),
         scale * theta[:, TREND],
         -cost - np.isfinite(values).sum(axis=1) * np.log(scale),
         hessian / units[:, :, None] / units[:, None, :],
@@ -67,7 +67,7 @@ def _maximise(
         cost = _cost(values[s], covariate, theta, annual, gradient, hessian)
         for _ in range(MOST_STEPS):
             damping = 0.0
-            while not _solve(hessian, gradient, free, damping, factor, step) and damping < 1e12:
+            while not _newton_step(hessian, gradient, free, damping, factor, step) and damping < 1e12:
                 damping = max(4 * damping, 1.0)
             descent, longest = 0.0, 0.0
             for k in free:
@@ -100,7 +100,7 @@ def _cost(
     x: NDArray, covariate: NDArray, theta: NDArray, annual: bool, gradient: NDArray, hessian: NDArray
 ) -> float:
     """The negative log-likelihood, filling in its gradient and the lower half of its Hessian."""
-    xi, inverse = theta[SHAPE], np.exp(-theta[LOG_SCALE])
+    xi, per_scale = theta[SHAPE], np.exp(-theta[LOG_SCALE])
     if not abs(xi) < SHAPE_LIMIT:
         return np.inf
     cost = 0.0
@@ -110,7 +110,7 @@ def _cost(
         if np.isnan(x[i]):
             continue
         c = covariate[i]
-        z = (x[i] - theta[LOC] - theta[TREND] * c) * inverse
+        z = (x[i] - theta[LOC] - theta[TREND] * c) * per_scale
         w = xi * z
         if w <= -1:
             return np.inf
@@ -128,11 +128,11 @@ def _cost(
         f_z, f_zz = f_y * y_z, (e - f_y * xi) * y_z * y_z
         f_zxi = y_z * (1 + e * y_xi - f_y * z * y_z)
         cost += theta[LOG_SCALE] + (1 + xi) * y + e
-        with_loc = (f_zz * inverse * inverse, (f_zz * z + f_z) * inverse, -f_zxi * inverse)
-        gradient[LOC] -= f_z * inverse
+        with_loc = (f_zz * per_scale * per_scale, (f_zz * z + f_z) * per_scale, -f_zxi * per_scale)
+        gradient[LOC] -= f_z * per_scale
         gradient[LOG_SCALE] += 1 - f_z * z
         gradient[SHAPE] += y + f_y * y_xi
-        gradient[TREND] -= f_z * inverse * c
+        gradient[TREND] -= f_z * per_scale * c
         for k in range(3):
             hessian[k, LOC] += with_loc[k]
             hessian[TREND, k] += with_loc[k] * c
@@ -144,7 +144,7 @@ def _cost(
 
 
 @compiled
-def _solve(
+def _newton_step(
     hessian: NDArray, gradient: NDArray, free: NDArray, damping: float, factor: NDArray, step: NDArray
 ) -> bool:
     """Newton's step for the free parameters, by Cholesky. False if the damped Hessian is not positive."""
