@@ -44,7 +44,7 @@ def computing(workers: int | None, scheduler: str | None, progress: Progress) ->
     with ExitStack() as stack:
         client = _connect(stack, workers, scheduler)
         stop = threading.Event()
-        watcher = threading.Thread(target=_watch, args=(client, stop, progress), daemon=True)
+        watcher = threading.Thread(target=_poll_progress, args=(client, stop, progress), daemon=True)
         watcher.start()
         stack.callback(watcher.join, 5)
         stack.callback(stop.set)
@@ -63,23 +63,23 @@ def _connect(stack: ExitStack, workers: int | None, scheduler: str | None) -> An
             "--workers and --scheduler need dask's cluster package: pip install distributed"
         ) from error
     if scheduler is None:
-        private = {"host": "127.0.0.1", "dashboard_address": None}
+        local_only = {"host": "127.0.0.1", "dashboard_address": None}
         # Workers inherit this. Ctrl-C then reaches this process alone, which closes them in good order.
         handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
         try:
-            cluster = stack.enter_context(LocalCluster(n_workers=workers, threads_per_worker=1, **private))
+            cluster = stack.enter_context(LocalCluster(n_workers=workers, threads_per_worker=1, **local_only))
         finally:
             signal.signal(signal.SIGINT, handler)
         return stack.enter_context(Client(cluster))
     try:
         # A Client waits for ever at a port that takes the call and then says nothing.
-        asyncio.run(asyncio.wait_for(_greet(scheduler), CONNECT_SECONDS))
+        asyncio.run(asyncio.wait_for(_probe_scheduler(scheduler), CONNECT_SECONDS))
         return stack.enter_context(Client(scheduler, timeout=CONNECT_SECONDS))
     except (OSError, ValueError) as error:
         raise OptionError(f"No dask scheduler answers at {scheduler}. {error}".strip()) from error
 
 
-async def _greet(address: str) -> None:
+async def _probe_scheduler(address: str) -> None:
     from distributed import Security
     from distributed.comm import connect
 
@@ -91,7 +91,7 @@ def _tasks_left(dask_scheduler: Any) -> int:
     return sum(group.states[state] for group in dask_scheduler.task_groups.values() for state in pending)
 
 
-def _watch(client: Any, stop: threading.Event, progress: Progress) -> None:
+def _poll_progress(client: Any, stop: threading.Event, progress: Progress) -> None:
     """A cluster calls nobody back, so ask it how much of the present batch is left."""
     total = before = 0
     while not stop.wait(0.5):
@@ -139,6 +139,6 @@ def checkpointed(study: Study, fit: xr.Dataset, out: Path, resume: bool, progres
         return fit.copy(data={name: stored[name].values for name in fit.data_vars}).compute()
 
 
-def forget(out: Path) -> None:
+def remove_checkpoint(out: Path) -> None:
     """Remove the checkpoint of a run that has finished."""
     shutil.rmtree(out / UNFINISHED, ignore_errors=True)

@@ -25,7 +25,7 @@ from windgrid.study.schema import RECORD_STEPS
 from windgrid.study.user_tables import station_values
 
 PICTURES = (".png", ".pdf", ".svg")
-_READING = ("read_stations", "open_grid", "select", "credit", "simulated")
+_READER_TABLES = ("read_stations", "open_grid", "select", "credit", "simulated")
 _STORES = (".nc", ".nc4", ".zarr")
 
 Flags = dict[str, Any]
@@ -52,12 +52,11 @@ def study_of(flags: Flags, assignments: list[str], tables: Collection[str]) -> S
             if not isinstance(table := table.setdefault(name, {}), dict):
                 raise OptionError(f"{key} cannot be set, since {name} is not a table.")
         table[last] = value
-    return Study(
-        checked(settings, "The options", needs_records="read_stations" in tables), Inputs(Path(), Path())
-    )
+    settings = checked(settings, "The options", needs_records="read_stations" in tables)
+    return Study(settings, Inputs(Path(), Path()))
 
 
-def _reading(paths: list[str], units: str | None, stations: str | None) -> Flags:
+def _reader_flags(paths: list[str], units: str | None, stations: str | None) -> Flags:
     """The keys that read ``paths``: as a grid if they are NetCDF, Zarr or GRIB."""
     if _is_grid(paths[0]):
         if stations:
@@ -75,9 +74,8 @@ def _is_grid(entry: str) -> bool:
         return any((first / name).exists() for name in ("zarr.json", ".zgroup"))
     with first.open("rb") as file:
         start = file.read(256)
-    return start.startswith(
-        (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF", b"GRIB")
-    ) or first.suffix.startswith((".grb", ".grib"))
+    signatures = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF", b"GRIB")
+    return start.startswith(signatures) or first.suffix.startswith((".grb", ".grib"))
 
 
 def _check_outputs(
@@ -106,8 +104,8 @@ def fit(
     scheduler: str | None,
 ) -> xr.Dataset:
     """Fit records, and write the fit if there is an ``out``. A fit that went to Zarr comes back lazy."""
-    tables = (*_READING, "order", *RECORD_STEPS, "extremes", "direction_factors")
-    study = study_of(_reading(paths, units, stations) | flags, assignments, tables)
+    tables = (*_READER_TABLES, "order", *RECORD_STEPS, "extremes", "direction_factors")
+    study = study_of(_reader_flags(paths, units, stations) | flags, assignments, tables)
     piecewise = out is not None and out.suffix.lower() == ".zarr"
     if "open_grid" not in study and (resume or workers or scheduler):
         raise OptionError("--workers, --scheduler and --resume are for grids, and these are station files.")
@@ -196,7 +194,7 @@ def check(
     overwrite: bool,
 ) -> tuple[Prepared, pd.DataFrame]:
     """Records as they were read, and their findings or their breaks."""
-    study = study_of(_reading(paths, units, stations), assignments, (*_READING, "clean", "breaks"))
+    study = study_of(_reader_flags(paths, units, stations), assignments, (*_READER_TABLES, "clean", "breaks"))
     if "open_grid" in study:
         raise OptionError("windgrid check is for station files, and this is a grid.")
     record_paths(study)

@@ -29,9 +29,8 @@ def simulate(stations: pd.DataFrame, seed: int = SEED) -> pd.DataFrame:
     """
     rng = np.random.default_rng(seed)
     days, count = pd.date_range(f"{FIRST_YEAR}-01-01", f"{LAST_YEAR}-12-31"), len(stations)
-    correlation = 0.93 * np.exp(-distances(stations["lon"], stations["lat"]) / STORM_KM) + 0.07 * np.eye(
-        count
-    )
+    apart_km = distances(stations["lon"], stations["lat"])
+    correlation = 0.93 * np.exp(-apart_km / STORM_KM) + 0.07 * np.eye(count)
     normal = rng.standard_normal((days.size, count)) @ np.linalg.cholesky(correlation).T
     # The largest of 365 Gumbel days is Gumbel too, and higher by ln 365 slopes.
     variate = -np.log(-log_ndtr(normal)) - np.log(365.25) - reduced_variate(np.array(50.0))

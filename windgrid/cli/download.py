@@ -51,7 +51,7 @@ def _fetch(base_url: str, name: str) -> bytes:
     for url in (f"{base_url}/{folder}/{name}" for folder in FOLDERS):
         try:
             with urllib.request.urlopen(url, timeout=TIMEOUT_SECONDS) as response:
-                content, lacking = response.read(MOST_BYTES + 1), response.length
+                content, unread_bytes = response.read(MOST_BYTES + 1), response.length
         except (OSError, HTTPException, ValueError) as error:
             # Some stores say "forbidden" of a file that they do not have.
             if isinstance(error, urllib.error.HTTPError) and error.code in (403, 404):
@@ -59,7 +59,7 @@ def _fetch(base_url: str, name: str) -> bytes:
             raise ReadError(f"{url} could not be fetched ({error}). {_REMEDY}") from error
         if len(content) > MOST_BYTES:
             raise LimitError(f"{url} is over {MOST_BYTES:,} bytes, so it is no daily file. {_REMEDY}")
-        if lacking:
+        if unread_bytes:
             raise ReadError(f"The download of {url} was cut short. Run the command again.")
         if b"Station Name:" in content[:200]:
             return content

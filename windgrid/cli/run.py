@@ -52,10 +52,10 @@ def run(
     check_colours(study.table("plot"))
     # Every file is looked for now, so that a misspelt name does not show only after the fit.
     record_paths(study), map_arguments(study), zone_arguments(study)
-    noted: list[str] = []
-    with capture_warnings(noted.append, pass_on=True):
+    warned: list[str] = []
+    with capture_warnings(warned.append, pass_on=True):
         prepared = prepare(study, progress)
-        _spare_inputs(study, out)
+        _check_inputs_not_replaced(study, out)
         fitted = fit_records(study, prepared.records, progress)
         if "open_grid" in study:
             with cluster.computing(workers, scheduler, progress):
@@ -64,7 +64,7 @@ def run(
         with step("plot", progress):
             pictures = draw_all(study, results)
     with step("report", progress):
-        page = render(study, results, pictures, list(dict.fromkeys(noted)))
+        page = render(study, results, pictures, list(dict.fromkeys(warned)))
 
     stale = [*ALWAYS, *SOMETIMES, *extras]
     stale += [name + ending for name in stale for ending in _SIDECARS.get(Path(name).suffix, ())]
@@ -81,7 +81,7 @@ def run(
         written = sorted(os.listdir(folder))
     for name in set(stale) - set(written):  # atomic() leaves them if the earlier report had been deleted
         (out / name).unlink(missing_ok=True)
-    cluster.forget(out)
+    cluster.remove_checkpoint(out)
     return results, written
 
 
@@ -96,7 +96,7 @@ def check_outputs(out: Path, names: list[str], overwrite: bool) -> None:
         )
 
 
-def _spare_inputs(study: Study, out: Path) -> None:
+def _check_inputs_not_replaced(study: Study, out: Path) -> None:
     for name in (*ALWAYS, *SOMETIMES):
         if (out / name).resolve() in study.inputs.used:
             raise ExportError(

@@ -42,7 +42,7 @@ def plain_attributes(attrs: Mapping[Any, Any]) -> dict[str, Any]:
     for key, value in attrs.items():
         if isinstance(value, bool | np.bool_):
             plain[key] = int(value)
-        elif isinstance(value, str | int | float | np.number) or _numbers(value):
+        elif isinstance(value, str | int | float | np.number) or _is_number_list(value):
             plain[key] = value
         elif value is not None:
             plain[key] = json.dumps(value, default=str, ensure_ascii=False)
@@ -61,7 +61,7 @@ def write_netcdf(ds: xr.Dataset, path: Path) -> None:
         raise failure(path, error) from error
 
 
-def _numbers(value: Any) -> bool:
+def _is_number_list(value: Any) -> bool:
     if not isinstance(value, list | tuple | np.ndarray) or getattr(value, "ndim", 1) != 1 or not len(value):
         return False
     return all(isinstance(item, int | float | np.number) and not isinstance(item, bool) for item in value)

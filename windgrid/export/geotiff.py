@@ -17,7 +17,7 @@ from windgrid.maps.surface import surface_crs, wraps
 
 def write_geotiff(ds: xr.Dataset, path: Path) -> None:
     """A north-up float32 band for each variable, period and sector. A gridded fit is mapped first."""
-    surface = (ds if is_surface(ds) else _mapped(ds)).sortby("x").sortby("y", ascending=False)
+    surface = (ds if is_surface(ds) else _grid_surface(ds)).sortby("x").sortby("y", ascending=False)
     crs = surface_crs(surface)
     if wraps(surface) and 180 - surface["x"][-1] > 0.51 * 360 / surface.sizes["x"]:
         # A column centred on the antimeridian is needed at both edges, or half of it would be a gap.
@@ -43,10 +43,9 @@ def write_geotiff(ds: xr.Dataset, path: Path) -> None:
                 image.write(layer.transpose("y", "x").values.astype("float32"), index)
                 image.set_band_description(index, name)
                 image.set_band_unit(index, layer.attrs.get("units", ""))
-                tags = {dim: layer[dim].item() for dim in SUFFIXES if dim in layer.coords}
-                image.update_tags(
-                    index, variable=layer.name, long_name=layer.attrs.get("long_name", ""), **tags
-                )
+                labels = {dim: layer[dim].item() for dim in SUFFIXES if dim in layer.coords}
+                long_name = layer.attrs.get("long_name", "")
+                image.update_tags(index, variable=layer.name, long_name=long_name, **labels)
         options = {"compress": "deflate", "predictor": "yes", "resampling": "average", "bigtiff": "if_safer"}
         rasterio.shutil.copy(plain.name, optimised.name, driver="COG", **options)
         path.write_bytes(optimised.getbuffer())
@@ -57,7 +56,7 @@ def write_geotiff(ds: xr.Dataset, path: Path) -> None:
             )
 
 
-def _mapped(fit: xr.Dataset) -> xr.Dataset:
+def _grid_surface(fit: xr.Dataset) -> xr.Dataset:
     from windgrid.maps.interpolation.grid_map import grid_map
     from windgrid.maps.interpolation.input_levels import prepare
 

@@ -37,21 +37,19 @@ def split(arrays: Mapping[str, da.Array]) -> list[Piece]:
 
     Blocks that need the same task belong to one piece, so no input is read twice.
     """
-    blocks = [
-        (name, place, (array.name, *index))
-        for name, array in arrays.items()
-        for index, place in zip(
-            product(*map(range, array.numblocks)), da.core.slices_from_chunks(array.chunks), strict=True
-        )
-    ]
+    blocks: list[tuple[str, tuple[slice, ...], Hashable]] = []
+    for name, array in arrays.items():
+        keys = [(array.name, *index) for index in product(*map(range, array.numblocks))]
+        places = da.core.slices_from_chunks(array.chunks)
+        blocks += [(name, place, key) for place, key in zip(places, keys, strict=True)]
     merged = HighLevelGraph.merge(*(array.dask for array in arrays.values()))
     graph = dict(da.optimize(merged, [key for _, _, key in blocks]))
-    leader = list(range(len(blocks)))
+    parent = list(range(len(blocks)))  # union-find: blocks with one root are one piece
 
-    def head(block: int) -> int:
-        while leader[block] != block:
-            leader[block] = leader[leader[block]]
-            block = leader[block]
+    def root(block: int) -> int:
+        while parent[block] != block:
+            parent[block] = parent[parent[block]]
+            block = parent[block]
         return block
 
     owner: dict[Hashable, int] = {}
@@ -62,14 +60,14 @@ def split(arrays: Mapping[str, da.Array]) -> list[Piece]:
             if (key := pending.pop()) in needs[block]:
                 continue
             if not _is_constant(graph, key) and (first := owner.setdefault(key, block)) != block:
-                low, high = sorted((head(first), head(block)))
-                leader[high] = low
+                low, high = sorted((root(first), root(block)))
+                parent[high] = low
                 continue
             needs[block][key] = graph[key]
             pending.extend(get_dependencies(graph, key))
     pieces: dict[int, Piece] = {}
     for block, tasks in enumerate(needs):
-        piece = pieces.setdefault(head(block), Piece())
+        piece = pieces.setdefault(root(block), Piece())
         piece.blocks.append(blocks[block])
         piece.tasks |= tasks
     return list(pieces.values())
@@ -84,8 +82,8 @@ def computed(pieces: list[Piece]) -> Iterator[tuple[Piece, list[np.ndarray]]]:
         if not batch:
             threads = _threads(get)  # a cluster may have grown
         batch.append(piece)
-        ample = sum(len(piece.tasks) for piece in batch) >= _TASKS_PER_THREAD * threads
-        if len(batch) >= (min(threads, 8) if ample else 2 * threads) or count == len(pieces):
+        enough_tasks = sum(len(piece.tasks) for piece in batch) >= _TASKS_PER_THREAD * threads
+        if len(batch) >= (min(threads, 8) if enough_tasks else 2 * threads) or count == len(pieces):
             graph = {key: task for piece in batch for key, task in piece.tasks.items()}
             yield from zip(batch, get(graph, [[key for *_, key in p.blocks] for p in batch]), strict=True)
             batch = []

@@ -50,11 +50,11 @@ def write_zarr(
 
     partial = path.with_name(f"{path.name}.partial")
     store, done = partial / "output" / path.name, partial / "done"
-    description = _describe(ds)
-    if not _can_resume(partial, store, description, overwrite, resume):
+    identity = _run_identity(ds)
+    if not _can_resume(partial, store, identity, overwrite, resume):
         with atomic(partial, overwrite=True) as scratch:
             (scratch / "done").mkdir(parents=True)
-            (scratch / "run.json").write_text(json.dumps(description))
+            (scratch / "run.json").write_text(json.dumps(identity))
             _create(ds, scratch / store.relative_to(partial))
     pieces = split(lazy)
     missing = [piece for piece in pieces if not (done / piece.name).exists()]
@@ -87,7 +87,7 @@ def _create(ds: xr.Dataset, path: Path) -> None:
     ds.assign(empty).to_zarr(path, mode="w-", compute=False, zarr_format=2, consolidated=True)
 
 
-def _describe(ds: xr.Dataset) -> dict[str, str]:
+def _run_identity(ds: xr.Dataset) -> dict[str, str]:
     """What must be the same for two runs to be one. A dask array's name is a digest of all that makes it."""
     arrays = {
         str(name): (v.dims, v.data.name if v.chunks is not None else v.values.tolist(), str(v.attrs))
@@ -97,7 +97,7 @@ def _describe(ds: xr.Dataset) -> dict[str, str]:
     return settings | {"calculation": tokenize(repr(sorted(arrays.items())))}
 
 
-def _can_resume(partial: Path, store: Path, description: dict, overwrite: bool, resume: bool) -> bool:
+def _can_resume(partial: Path, store: Path, identity: dict, overwrite: bool, resume: bool) -> bool:
     if not partial.exists():
         return False
     if not (partial / "run.json").is_file():
@@ -112,12 +112,12 @@ def _can_resume(partial: Path, store: Path, description: dict, overwrite: bool, 
             asks=("resume", "overwrite"),
         )
     earlier = json.loads((partial / "run.json").read_text())
-    changed = sorted(key for key in earlier | description if earlier.get(key) != description.get(key))
+    changed = sorted(key for key in earlier | identity if earlier.get(key) != identity.get(key))
     if changed:
         what = "input files or selection" if "source_fingerprint" in changed else "inputs or settings"
         raise ExportError(
             f"{partial} was begun with other {what} (changed: {', '.join(changed)}), so it cannot be resumed. "
             "Repeat the earlier call, or start again with overwrite=True and without resume.",
-            asks="overwrite",
+            asks=("overwrite", "resume"),
         )
     return True

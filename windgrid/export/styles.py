@@ -16,22 +16,21 @@ _INK = "50,50,50,255"
 def style_table(layers: dict[str, gpd.GeoDataFrame]) -> pd.DataFrame:
     """The table ``layer_styles``, from which QGIS takes a layer's style as it opens it."""
     styles = {name: style for name, layer in layers.items() if (style := _style(layer))}
-    return pd.DataFrame(
-        {
-            "f_table_catalog": "",
-            "f_table_schema": "",
-            "f_table_name": list(styles),
-            "f_geometry_column": "geom",
-            "styleName": "windgrid",
-            "styleQML": list(styles.values()),
-            "styleSLD": "",
-            "useAsDefault": True,
-            "description": "",
-            "owner": "",
-            "ui": "",
-            "update_time": pd.Series(pd.NaT, range(len(styles)), "datetime64[ms]"),
-        }
-    )
+    columns = {
+        "f_table_catalog": "",
+        "f_table_schema": "",
+        "f_table_name": list(styles),
+        "f_geometry_column": "geom",
+        "styleName": "windgrid",
+        "styleQML": list(styles.values()),
+        "styleSLD": "",
+        "useAsDefault": True,
+        "description": "",
+        "owner": "",
+        "ui": "",
+        "update_time": pd.Series(pd.NaT, range(len(styles)), "datetime64[ms]"),
+    }
+    return pd.DataFrame(columns)
 
 
 def _style(layer: gpd.GeoDataFrame) -> str | None:
@@ -47,10 +46,10 @@ def _style(layer: gpd.GeoDataFrame) -> str | None:
         values = np.unique(layer["design_value"].dropna()).tolist()
         _graduated(root, "design_value", {f"{v:.6g}": (v * (1 - 1e-5), v * (1 + 1e-5)) for v in values})
     elif "Line" in shape:
-        _symbol(_single(root), "0", "line", line_color=_INK, line_width="0.25")
+        _symbol(_one_symbol(root), "0", "line", line_color=_INK, line_width="0.25")
         _labels(root, "level", placement="3")
     elif "Point" in shape:
-        _symbol(_single(root), "0", "marker", name="circle", color=_INK, outline_style="no", size="1.6")
+        _symbol(_one_symbol(root), "0", "marker", name="circle", color=_INK, outline_style="no", size="1.6")
         if "name" in layer.columns:
             _labels(root, "name", placement="0")
     else:
@@ -58,7 +57,7 @@ def _style(layer: gpd.GeoDataFrame) -> str | None:
     return tostring(root, encoding="unicode")
 
 
-def _single(root: Element) -> Element:
+def _one_symbol(root: Element) -> Element:
     return SubElement(SubElement(root, "renderer-v2", type="singleSymbol"), "symbols")
 
 
@@ -66,12 +65,13 @@ def _graduated(root: Element, attribute: str, classes: dict[str, tuple[float, fl
     renderer = SubElement(root, "renderer-v2", type="graduatedSymbol", attr=attribute)
     ranges, symbols = SubElement(renderer, "ranges"), SubElement(renderer, "symbols")
     stops = np.array([list(bytes.fromhex(colour[1:])) for colour in PALETTE])
+    positions = np.linspace(0, 1, len(stops))
     for i, (label, (lower, upper)) in enumerate(classes.items()):
         SubElement(
             ranges, "range", lower=str(lower), upper=str(upper), label=label, symbol=str(i), render="true"
         )
-        at = i / max(len(classes) - 1, 1)
-        rgb = ",".join(f"{np.interp(at, np.linspace(0, 1, len(stops)), channel):.0f}" for channel in stops.T)
+        share = i / max(len(classes) - 1, 1)
+        rgb = ",".join(f"{np.interp(share, positions, channel):.0f}" for channel in stops.T)
         _symbol(symbols, str(i), "fill", color=f"{rgb},255", style="solid", outline_style="no")
 
 

@@ -53,10 +53,8 @@ def write_csv(ds: xr.Dataset, path: Path) -> None:
     # Comment lines would trip most readers of CSV, so the credit goes beside it. So does the meaning of
     # values that would otherwise be taken for plain levels in m/s.
     about = description(ds)
-    if (
-        about.keys() & {"credit", "simulated", "upper_bound", "scope"}
-        or about.get("units", SPEED_UNITS) != SPEED_UNITS
-    ):
+    other_units = about.get("units", SPEED_UNITS) != SPEED_UNITS
+    if other_units or about.keys() & {"credit", "simulated", "upper_bound", "scope"}:
         write_note(about, path)
 
 

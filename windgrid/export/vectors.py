@@ -3,7 +3,7 @@
 import io
 import json
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from pyproj.exceptions import CRSError
 
 from windgrid.conventions.errors import ExportError, OptionError, check_choice
 from windgrid.conventions.periods import nearest_fifty
+from windgrid.conventions.sphere import wrap_longitude
 from windgrid.export.atomic import failure
 from windgrid.export.layers import description, label, site_dims
 from windgrid.export.styles import style_table
@@ -38,7 +39,7 @@ def write_geopackage(
     ds: xr.Dataset, path: Path, *, zones: gpd.GeoDataFrame | None = None, **drawing: Any
 ) -> None:
     """All the layers of a result, with their QGIS styles."""
-    layers = {name: make() for name, make in _layers(ds, **drawing).items()}
+    layers = {name: make() for name, make in _layer_makers(ds, **drawing).items()}
     if is_surface(ds):
         layers |= _further_layers(ds, drawing)
     if zones is not None:
@@ -52,10 +53,8 @@ def write_geopackage(
         # QGIS shows a layer's DESCRIPTION as its abstract.
         abstract = "\n".join(["SIMULATED"] * ("simulated" in about) + [about.get("credit", "")]).strip()
         own = description(ds, table.attrs) | {"DESCRIPTION": abstract}
-        metadata = {"layer_metadata": own, "dataset_metadata": about}
-        _write(
-            marked(table, ds), path, layer=name, driver="GPKG", dataset_options={"VERSION": "1.3"}, **metadata
-        )
+        options = {"layer_metadata": own, "dataset_metadata": about, "dataset_options": {"VERSION": "1.3"}}
+        _write(marked(table, ds), path, layer=name, driver="GPKG", **options)
     _write(style_table(layers), path, layer="layer_styles", driver="GPKG")
 
 
@@ -78,10 +77,8 @@ def write_geojson(ds: xr.Dataset, path: Path, *, layer: str | None = None, **dra
     rounded = shapely.orient_polygons(shapely.set_precision(np.array(shapes, dtype=object), 1e-7))
     for feature, shape in zip(features, rounded, strict=True):
         feature["geometry"] = shape.__geo_interface__ if shape else None
-    text = json.dumps(
-        collection | {"metadata": description(ds, table.attrs), "features": features}, ensure_ascii=False
-    )
-    path.write_text(text, encoding="utf-8")
+    collection |= {"metadata": description(ds, table.attrs), "features": features}
+    path.write_text(json.dumps(collection, ensure_ascii=False), encoding="utf-8")
 
 
 def write_shapefile(ds: xr.Dataset, path: Path, *, layer: str | None = None, **drawing: Any) -> None:
@@ -126,7 +123,7 @@ def _write(table: pd.DataFrame, path: Path, **options: Any) -> None:
     try:
         pyogrio.write_dataframe(table, path, **options)
         # On a full disk GDAL can leave a Shapefile short and report nothing.
-        whole = path.suffix != ".shp" or _size(pyogrio.read_dataframe(path)) == _size(table)
+        whole = path.suffix != ".shp" or _counts(pyogrio.read_dataframe(path)) == _counts(table)
     except (DataSourceError, DataLayerError) as error:
         raise failure(path, error) from error
     except CRSError as error:
@@ -138,23 +135,24 @@ def _write(table: pd.DataFrame, path: Path, **options: Any) -> None:
         raise failure(path, OSError("some features are missing"))
 
 
-def _size(table: gpd.GeoDataFrame) -> tuple[int, int]:
+def _counts(table: gpd.GeoDataFrame) -> tuple[int, int]:
+    """The number of features, and of those that have a geometry."""
     return len(table), int(table.geometry.notna().sum())
 
 
 def _one_layer(ds: xr.Dataset, layer: str | None, drawing: dict[str, Any]) -> gpd.GeoDataFrame:
-    layers = _layers(ds, **drawing)
+    layers = _layer_makers(ds, **drawing)
     check_choice("layer", layer := layer or next(iter(layers)), layers)
     return marked(layers[layer](), ds)
 
 
-def _layers(
+def _layer_makers(
     ds: xr.Dataset,
     return_period: float | None = None,
     sector: float | None = None,
     variable: str | None = None,
     interval: float | None = None,
-) -> dict[str, Callable[[], gpd.GeoDataFrame]]:
+) -> Mapping[str, Callable[[], gpd.GeoDataFrame]]:
     """How to make each layer of one map, or the one layer of a fit."""
     if not is_surface(ds):
         if any(option is not None for option in (return_period, sector, variable, interval)):
@@ -162,9 +160,7 @@ def _layers(
         name = "stations" if len(site_dims(ds)) < 2 or "station" in ds.dims else "cells"
         return {name: lambda: _points(site_table(ds, row_per_period=False))}
     values = select_layer(ds, _main_period(ds, return_period), sector, variable)
-    layers: dict[str, Callable] = {
-        draw.__name__: partial(draw, values, interval) for draw in (isotachs, bands)
-    }
+    layers = {"isotachs": partial(isotachs, values, interval), "bands": partial(bands, values, interval)}
     if not station_table(values).empty:
         layers["stations"] = partial(_stations, ds, values)
     return layers
@@ -192,7 +188,7 @@ def _further_layers(surface: xr.Dataset, drawing: dict[str, Any]) -> dict[str, g
     further = {}
     if drawing.get("return_period") is None and period is not None:
         for other in np.setdiff1d(surface["return_period"], period).tolist():
-            for name, make in _layers(surface, **drawing | {"return_period": other}).items():
+            for name, make in _layer_makers(surface, **drawing | {"return_period": other}).items():
                 further[f"{name}_{label('return_period', other)}"] = make()
     if drawing.get("sector") is None and drawing.get("variable") is None:
         for name, variable, draw, interval in (
@@ -213,6 +209,6 @@ def _points(table: pd.DataFrame) -> gpd.GeoDataFrame:
             "The sites have no lon and lat. Add them with .assign_coords(), or use .csv or .nc."
         )
     known = table["lon"].notna() & table["lat"].notna()
-    points = gpd.points_from_xy((table["lon"] + 180) % 360 - 180, table["lat"], crs="EPSG:4326")
+    points = gpd.points_from_xy(wrap_longitude(table["lon"]), table["lat"], crs="EPSG:4326")
     points[~known.to_numpy()] = None
     return gpd.GeoDataFrame(table, geometry=points)

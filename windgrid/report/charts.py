@@ -34,31 +34,31 @@ def layout(evidence: Evidence, level: float, drawn: float, period: float) -> dic
     ticks = np.asarray(MaxNLocator(5, integer=True).tick_values(speeds.min() - 0.3, speeds.max() + 0.3))
     highest = max(evidence.curve[-1, 0], *evidence.variates[:1], 0) + 0.15
 
-    def across(variate: Any) -> Any:
+    def x_of(variate: Any) -> Any:
         return np.interp(variate, (LOWEST_VARIATE, highest), (LEFT, RIGHT)).round(1)
 
-    def up(speed: Any) -> Any:
+    def y_of(speed: Any) -> Any:
         return np.interp(speed, ticks[[0, -1]], (BOTTOM, TOP)).round(1)
 
-    def placed(line: NDArray) -> list[tuple[float, float]]:
-        return list(zip(across(line[:, 0]).tolist(), up(line[:, 1]).tolist(), strict=True))
+    def points_of(line: NDArray) -> list[tuple[float, float]]:
+        return list(zip(x_of(line[:, 0]).tolist(), y_of(line[:, 1]).tolist(), strict=True))
 
     variates = reduced_variate(np.array(_PERIOD_TICKS, dtype=float))
-    own, mapped = (placed(mark[None])[0] if np.isfinite(mark[1]) else None for mark in marks)
+    own, mapped = (points_of(mark[None])[0] if np.isfinite(mark[1]) else None for mark in marks)
     return {
-        "points": placed(points),
-        "curve": placed(curve),
-        "band": placed(np.vstack([lower, upper[::-1]])),
+        "points": points_of(points),
+        "curve": points_of(curve),
+        "band": points_of(np.vstack([lower, upper[::-1]])),
         "level": own,
         "drawn": mapped,
-        "speed_ticks": [(up(tick), f"{tick:g}") for tick in ticks],
+        "speed_ticks": [(y_of(tick), f"{tick:g}") for tick in ticks],
         "period_ticks": [
-            (across(y), f"{t:g}") for y, t in zip(variates, _PERIOD_TICKS, strict=True) if y < highest
+            (x_of(y), f"{t:g}") for y, t in zip(variates, _PERIOD_TICKS, strict=True) if y < highest
         ],
-    } | _bars(evidence)
+    } | _coverage_bars(evidence)
 
 
-def _bars(evidence: Evidence) -> dict[str, Any]:
+def _coverage_bars(evidence: Evidence) -> dict[str, Any]:
     years = evidence.years
     width = (RIGHT - LEFT) / (np.ptp(years) + 1)
     x = LEFT + (years - years.min()) * width

@@ -35,6 +35,8 @@ def render(study: Study, results: Results, pictures: dict[str, Picture], warned:
     fit, surface, period = results.fit, results.surfaces["to_map"], study.period
     layer = select_layer(surface, period)
     confidence = float(fit.attrs.get("confidence", 0.95))
+    statuses, counts = np.unique(fit["status"], return_counts=True)
+    without_notes = {key: value for key, value in study.settings.items() if key != "notes"}
     context = {
         "study": study.settings,
         "attrs": surface.attrs,
@@ -45,35 +47,28 @@ def render(study: Study, results: Results, pictures: dict[str, Picture], warned:
         "corrected": any("exposure" in done["covers"] for done in corrections_of(surface)),
         "percent": f"{100 * confidence:g}%",
         "pictures": {
-            name: {"title": p.title, "source": _embedded(p.content)} for name, p in pictures.items()
+            name: {"title": p.title, "source": _data_url(p.content)} for name, p in pictures.items()
         },
         "probe": probe(pictures["map"], surface, period) | {"z": NormalDist().inv_cdf((1 + confidence) / 2)},
         "names": results.prepared.names,
         "log": study.inputs.without_folders(read_log(surface)),
         "warnings": study.inputs.without_folders(warned),
-        "statuses": [
-            (in_words(s), n) for s, n in zip(*np.unique(fit["status"], return_counts=True), strict=True)
-        ],
+        "statuses": list(zip(map(in_words, statuses), counts, strict=True)),
         "unchecked": results.unchecked,
         "validation": _validation(results.validation, results.prepared.names),
         "regional": _regional(results.regional, results.prepared.names),
         "zones": _zones(study, results),
         "breaks": None if results.prepared.breaks is None else results.prepared.breaks.to_dict("records"),
         "findings": _findings(results.prepared.findings),
-        "toml": as_toml(
-            study.inputs.without_folders({k: v for k, v in study.settings.items() if k != "notes"})
-        ),
+        "toml": as_toml(study.inputs.without_folders(without_notes)),
         "settings": _settings(surface),
         "inputs": study.inputs.checksums(),
         "versions": {"windgrid": VERSION} | {name: version(name) for name in _LIBRARIES},
         "frame": charts,
         "network": _network(study, results) if "station" in fit.dims else None,
     }
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("windgrid.report"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-    )
+    loader = jinja2.PackageLoader("windgrid.report")
+    environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters["figure"] = figure
     return environment.get_template("report.html").render(context).lstrip()
 
@@ -90,7 +85,7 @@ def figure(value: Any, form: str = ".1f") -> str:
     return text.replace("-", "−") if text.strip("+-0.%") else text.lstrip("+-")
 
 
-def _embedded(png: bytes) -> str:
+def _data_url(png: bytes) -> str:
     """A picture as an address. With 256 colours a map looks the same, and is a third of the size."""
     file = io.BytesIO()
     Image.open(io.BytesIO(png)).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(file, "png")
@@ -102,9 +97,9 @@ def _network(study: Study, results: Results) -> dict[str, Any]:
     assert results.fitted is not None
     evidence, plotted = gather(results.fitted)
     mapped = station_table(surface).query(f"return_period == {study.period!r}").set_index("station")
-    here = fit.sel(return_period=study.period)
+    levels = fit.sel(return_period=study.period)
     columns = ("return_level", "standard_error", "lower", "upper", "n_years", "status", "gust_ratio")
-    table = pd.DataFrame({n: here[n].values for n in columns if n in here.variables}, list(evidence))
+    table = pd.DataFrame({n: levels[n].values for n in columns if n in levels.variables}, list(evidence))
     table = table.reindex(columns=columns).join(mapped[["drawn", "difference"]])
     left_out = stations_left_out(surface)
     by_sector = next((name for name in ("direction_factor", "sector_return_level") if name in fit), None)
@@ -112,7 +107,7 @@ def _network(study: Study, results: Results) -> dict[str, Any]:
     for i, (station, row) in enumerate(table.to_dict("index").items()):
         row |= {"station": station, "name": prepared.names[station], **_years(evidence[station])}
         row["levels"] = fit["return_level"].isel(station=i).values.tolist()
-        row["sectors"] = here[by_sector].isel(station=i).values.tolist() if by_sector else []
+        row["sectors"] = levels[by_sector].isel(station=i).values.tolist() if by_sector else []
         row["left_out"] = left_out.get(station)
         row["chart"] = charts.layout(evidence[station], row["return_level"], row["drawn"], study.period)
         rows.append(row)
@@ -132,17 +127,14 @@ def _network(study: Study, results: Results) -> dict[str, Any]:
 def _years(evidence: Evidence) -> dict[str, Any]:
     used = evidence.years[evidence.used]
     thin = evidence.years[~evidence.used & (evidence.coverage > 0)]
-    return {
-        "span": f"{used.min():g}–{used.max():g}" if used.size else "–",
-        "thin": _runs(thin),
-        "missed": evidence.missed,
-    }
+    span = f"{used.min():g}–{used.max():g}" if used.size else "–"
+    return {"span": span, "thin": _year_ranges(thin), "missed": evidence.missed}
 
 
-def _runs(years: np.ndarray) -> str:
+def _year_ranges(years: np.ndarray) -> str:
     """Years as text.
 
-    >>> _runs(np.array([1956, 1970, 1971, 1972]))
+    >>> _year_ranges(np.array([1956, 1970, 1971, 1972]))
     '1956, 1970–1972'
     """
     runs = np.split(years, np.flatnonzero(np.diff(years) > 1) + 1) if years.size else []
@@ -187,8 +179,8 @@ def _zones(study: Study, results: Results) -> dict[str, Any] | None:
         return None
     table = pd.DataFrame(results.zones).drop(columns=["geometry", "return_period"], errors="ignore")
     # A user's polygons may have dozens of fields. The first two of text say which district it is.
-    ours = [name for name in ("zone", "value", "design_value", "coverage") if name in table]
-    labels = [name for name in table if name not in ours and not pd.api.types.is_numeric_dtype(table[name])]
+    added = [name for name in ("zone", "value", "design_value", "coverage") if name in table]
+    labels = [name for name in table if name not in added and not pd.api.types.is_numeric_dtype(table[name])]
     source = results.surfaces[study.table("zones").get("of", "to_map")]
     rows = table.rename(columns=str).to_dict("records")
     return {"labels": labels[:2], "rows": rows, "unit": unit_label(source["return_level"])}

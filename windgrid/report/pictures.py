@@ -8,7 +8,6 @@ import zlib
 from dataclasses import dataclass
 from typing import Any
 
-import cartopy.crs as ccrs
 import matplotlib
 import matplotlib.pyplot as plt
 import numpy as np
@@ -20,7 +19,7 @@ from numpy.typing import NDArray
 from windgrid.conventions.errors import StudyError, WindgridWarning
 from windgrid.export.styles import PALETTE
 from windgrid.maps.surface import select_layer, surface_crs
-from windgrid.plots.basemap import HALO, INK, base_map, draw, projected
+from windgrid.plots.basemap import HALO, INK, base_map, draw, projected, to_lon_lat
 from windgrid.plots.labels import add_credit, describe, plain, unit_label
 from windgrid.plots.roses import MOST_ROSES
 from windgrid.study.loading import Study
@@ -67,7 +66,7 @@ def draw_all(study: Study, results: Results) -> dict[str, Picture]:
     if "sector" in fit.dims:
         variable = "direction_factor" if "direction_factor" in fit else "sector_return_level"
         if fit[variable].notnull().any():
-            axes = _thinned(fit).wind.plot("rose_map", return_period=study.period, variable=variable)
+            axes = _rose_sites(fit).wind.plot("rose_map", return_period=study.period, variable=variable)
             pictures["directions"] = finish(axes, surface, notice)
     return pictures
 
@@ -78,7 +77,7 @@ def check_colours(options: dict[str, Any]) -> None:
         raise StudyError(f"plot.cmap: {options['cmap']!r} is not one of matplotlib's, such as 'viridis'.")
 
 
-def _thinned(fit: xr.Dataset) -> xr.Dataset:
+def _rose_sites(fit: xr.Dataset) -> xr.Dataset:
     """As many sites as a map has room for roses: every station if it can be, and ten cells a side."""
     sites = fit["status"].sizes
     most = MOST_ROSES if len(sites) == 1 else 10
@@ -96,14 +95,9 @@ def finish(axes: Any, source: xr.Dataset, notice: str | None = None, suffix: str
         figure.savefig(file, format=suffix, dpi=DPI, **({"metadata": metadata} if metadata else {}))
     finally:
         plt.close(figure)
-    box = axes.get_position()
-    return Picture(
-        file.getvalue(),
-        " ".join(axes.get_title().split()),
-        (box.x0, 1 - box.y1, box.width, box.height),
-        axes.projection,
-        (*axes.get_xlim(), *axes.get_ylim()),
-    )
+    position, title = axes.get_position(), " ".join(axes.get_title().split())
+    box = (position.x0, 1 - position.y1, position.width, position.height)
+    return Picture(file.getvalue(), title, box, axes.projection, (*axes.get_xlim(), *axes.get_ylim()))
 
 
 def _zone_map(zones: Any, surface: xr.Dataset, period: float) -> Any:
@@ -134,9 +128,9 @@ def probe(picture: Picture, surface: xr.Dataset, period: float) -> dict[str, Any
     columns, rows = round((right - left) / spacing), round((top - bottom) / spacing)
     x = left + (np.arange(columns) + 0.5) / columns * (right - left)
     y = top - (np.arange(rows) + 0.5) / rows * (top - bottom)
-    places = ccrs.PlateCarree().transform_points(picture.projection, *np.meshgrid(x, y)).reshape(-1, 3)
-    on_globe = np.isfinite(places[:, :2]).all(axis=1)
-    lon, lat = np.round(np.where(on_globe, places[:, :2].T, 0) * _PLACE_SCALE) / _PLACE_SCALE
+    places = to_lon_lat(picture.projection, *np.meshgrid(x, y))
+    on_globe = np.isfinite(places).all(axis=0)
+    lon, lat = np.round(np.where(on_globe, places, 0) * _PLACE_SCALE) / _PLACE_SCALE
     by_sector = [name for name in ("sector_return_level", "direction_factor") if name in surface]
     wanted = surface.drop_vars([*by_sector, "sector_standard_error"], errors="ignore")
     wanted = wanted.assign({name: surface[name].sel(return_period=period, drop=True) for name in by_sector})

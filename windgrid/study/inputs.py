@@ -26,25 +26,25 @@ class Inputs:
 
     def records(self, paths: str | list[str], table: str) -> list[str]:
         """Files, folders and patterns of records, within the data folder or else the study's."""
-        base, found = self.data or self.folder, []
+        base, located = self.data or self.folder, []
         for entry in [paths] if isinstance(paths, str) else paths:
-            path = self._place(base, entry)
+            path = self._join(base, entry)
             # Brackets in the name of the folder are not part of the pattern.
-            pattern = str(self._place(Path(glob.escape(str(base))), entry))
+            pattern = str(self._join(Path(glob.escape(str(base))), entry))
             if not path.exists() and not glob.glob(pattern, recursive=True):
                 remedy = " Give the folder of the records with --data." if self._wants_data(entry) else ""
                 raise StudyError(f"{table}.paths: nothing is at {path}.{remedy}")
-            found.append(str(path) if path.exists() else pattern)
-        return found
+            located.append(str(path) if path.exists() else pattern)
+        return located
 
     def file(self, entry: str, key: str) -> Path:
         """Any other file: beside the study, or failing that in the data folder."""
-        places = list(dict.fromkeys(self._place(base, entry) for base in (self.folder, self.data) if base))
-        found = next((place for place in places if place.exists()), None)
-        if found is None:
+        places = list(dict.fromkeys(self._join(base, entry) for base in (self.folder, self.data) if base))
+        path = next((place for place in places if place.exists()), None)
+        if path is None:
             raise StudyError(f"{key}: nothing is at {' or '.join(map(str, places))}.")
-        self.use([found])
-        return found
+        self.use([path])
+        return path
 
     def use(self, paths: Iterable[Path]) -> None:
         """Note that files are read, together with those that their formats keep beside them."""
@@ -55,13 +55,13 @@ class Inputs:
 
     def checksums(self) -> list[dict[str, Any]]:
         """The ``name``, ``bytes`` and ``sha256`` of each input. Past `MOST_CHECKSUMMED`, the last is empty."""
-        rows, room = [], MOST_CHECKSUMMED
+        rows, bytes_left = [], MOST_CHECKSUMMED
         for path in self.used:
             files = sorted(filter(Path.is_file, path.rglob("*"))) if path.is_dir() else [path]
             size = sum(file.stat().st_size for file in files)
-            digest = _sha256(files) if size <= room else ""
-            room -= size if digest else 0
-            rows.append({"name": self._name(path), "bytes": size, "sha256": digest})
+            digest = _sha256(files) if size <= bytes_left else ""
+            bytes_left -= size if digest else 0
+            rows.append({"name": self._relative_name(path), "bytes": size, "sha256": digest})
         return sorted(rows, key=lambda row: row["name"])
 
     def without_folders(self, value: Any) -> Any:
@@ -84,13 +84,13 @@ class Inputs:
     def _wants_data(self, entry: str) -> bool:
         return self.data is None and entry not in self.absolute
 
-    def _place(self, base: Path, entry: str) -> Path:
+    def _join(self, base: Path, entry: str) -> Path:
         path = Path(os.path.expanduser(entry))
         if path.is_absolute():
             self.absolute.add(entry)
         return base / path
 
-    def _name(self, path: Path) -> str:
+    def _relative_name(self, path: Path) -> str:
         for base in (self.data, self.folder):
             if base and path.is_relative_to(base.resolve()):
                 return path.relative_to(base.resolve()).as_posix()

@@ -38,7 +38,7 @@ _EXPECTED = {
 }
 
 # What people type that is not TOML, by the first pattern that the faulty line matches.
-_SLIPS = {
+_SYNTAX_HINTS = {
     r"[“”‘’]": 'Use straight quotes: "...".',
     "\xa0": "Retype its spaces: one is a no-break space.",
     r"^\[(adjust|standardise)\]": "Write each of several such tables with two brackets, as in [[adjust]].",
@@ -84,19 +84,20 @@ def load(path: Path, data: Path | None = None) -> Study:
     except UnicodeDecodeError as error:
         raise StudyError(f"{path.name} is not a study file, which is TOML text saved as UTF-8.") from error
     except tomllib.TOMLDecodeError as error:
-        raise StudyError(f"{path.name} is not valid TOML: {error}.{_slip(text, error)}") from error
+        raise StudyError(f"{path.name} is not valid TOML: {error}.{_syntax_hint(text, error)}") from error
     if data is not None and not data.is_dir():
         raise StudyError(f"--data {data} is not a folder.")
     settings = checked(settings, path.name)
     return Study({"title": path.stem} | settings, Inputs(path.parent, data))
 
 
-def _slip(text: str, error: tomllib.TOMLDecodeError) -> str:
+def _syntax_hint(text: str, error: tomllib.TOMLDecodeError) -> str:
     """The line that is not TOML, and the likely remedy."""
     if not (place := re.search(r"at line (\d+)", str(error))):
         return ""
     line = text.split("\n")[int(place[1]) - 1].strip()
-    remedies = [remedy for slip, remedy in _SLIPS.items() if re.search(slip, line.partition(" #")[0])]
+    code = line.partition(" #")[0]
+    remedies = [remedy for pattern, remedy in _SYNTAX_HINTS.items() if re.search(pattern, code)]
     return "".join(f"\n  {part}" for part in (line[:120], *remedies[:1]))
 
 
@@ -108,20 +109,20 @@ def checked(settings: Mapping[str, Any], source: str, *, needs_records: bool = T
     listed = {k: [v] if k in _REPEATED and isinstance(v, dict) else v for k, v in settings.items()}
     try:
         study_file().model_validate(listed)
-        problems = list(_clashes(listed, needs_records))
+        problems = list(_conflicts(listed, needs_records))
     except ValidationError as error:
-        problems = list(_faults(error, listed))
+        problems = list(_schema_problems(error, listed))
     if problems:
         raise StudyError(f"{source} cannot be used:" + "".join(f"\n  {problem}" for problem in problems))
     return listed
 
 
-def _faults(error: ValidationError, settings: dict[str, Any]) -> Iterator[str]:
+def _schema_problems(error: ValidationError, settings: dict[str, Any]) -> Iterator[str]:
     """One line for each key. Pydantic gives one for each type that the key might have had."""
     expected: dict[str, list[str]] = {}
     values = {}
     for fault in error.errors():
-        key, value = _walk(settings, fault["loc"])
+        key, value = _key_and_value(settings, fault["loc"])
         if fault["type"] == "extra_forbidden":
             yield f"{key}: unknown key. {_suggestion(fault['loc'])}"
         elif fault["type"] == "missing":
@@ -132,10 +133,10 @@ def _faults(error: ValidationError, settings: dict[str, Any]) -> Iterator[str]:
             values[key] = value
     for key, kinds in expected.items():
         if not any(other.startswith((f"{key}.", f"{key}[")) for other in expected):
-            yield f"{key}: must be {' or '.join(dict.fromkeys(kinds))}, not {_value(values[key])[:60]}."
+            yield f"{key}: must be {' or '.join(dict.fromkeys(kinds))}, not {_literal(values[key])[:60]}."
 
 
-def _walk(value: Any, place: tuple[int | str, ...]) -> tuple[str, Any]:
+def _key_and_value(value: Any, place: tuple[int | str, ...]) -> tuple[str, Any]:
     """The key at ``place`` as the user wrote it, counting from 1, and its value."""
     key = ""
     for part in place:
@@ -147,10 +148,10 @@ def _walk(value: Any, place: tuple[int | str, ...]) -> tuple[str, Any]:
     return key[1:], value
 
 
-def _inner(annotation: Any) -> type[Table] | None:
+def _table_model(annotation: Any) -> type[Table] | None:
     if isinstance(annotation, type) and not get_args(annotation) and issubclass(annotation, Table):
         return annotation
-    return next(filter(None, map(_inner, get_args(annotation))), None)
+    return next(filter(None, map(_table_model, get_args(annotation))), None)
 
 
 def keys_of(*place: int | str) -> list[str]:
@@ -158,7 +159,7 @@ def keys_of(*place: int | str) -> list[str]:
     model: type[Table] | None = study_file()
     for part in place:
         if model and part in model.model_fields:
-            model = _inner(model.model_fields[str(part)].annotation)
+            model = _table_model(model.model_fields[str(part)].annotation)
     return list(model.model_fields) if model else []
 
 
@@ -172,7 +173,7 @@ def _suggestion(place: tuple[int | str, ...]) -> str:
     return f"It belongs in {' or '.join(homes)}." if homes else f"The keys here are {', '.join(known)}."
 
 
-def _clashes(settings: dict[str, Any], needs_records: bool) -> Iterator[str]:
+def _conflicts(settings: dict[str, Any], needs_records: bool) -> Iterator[str]:
     if needs_records and ("read_stations" in settings) == ("open_grid" in settings):
         yield "read_stations, open_grid: give exactly one of these tables, to say what is read."
     extremes = settings.get("extremes", {})
@@ -205,24 +206,25 @@ def as_toml(settings: Mapping[str, Any]) -> str:
     [[standardise]]
     ramps = { 518 = [1975, 1980] }
     """
-    blocks = [_pairs({key: value for key, value in settings.items() if not keys_of(key)}, "\n")]
+    blocks = [_toml_pairs({key: value for key, value in settings.items() if not keys_of(key)}, "\n")]
     for name in filter(keys_of, settings):
         several = name in _REPEATED
         for table in settings[name] if several else [settings[name]]:
-            blocks.append((f"[[{name}]]\n" if several else f"[{name}]\n") + _pairs(table, "\n"))
+            blocks.append((f"[[{name}]]\n" if several else f"[{name}]\n") + _toml_pairs(table, "\n"))
     return "\n\n".join(block.strip() for block in blocks).strip()
 
 
-def _pairs(table: Mapping[str, Any], between: str) -> str:
+def _toml_pairs(table: Mapping[str, Any], between: str) -> str:
     bare = re.compile(r"[A-Za-z0-9_-]+")
-    return between.join(f"{k if bare.fullmatch(k) else _value(k)} = {_value(v)}" for k, v in table.items())
+    pairs = (f"{k if bare.fullmatch(k) else _literal(k)} = {_literal(v)}" for k, v in table.items())
+    return between.join(pairs)
 
 
-def _value(value: Any) -> str:
+def _literal(value: Any) -> str:
     if isinstance(value, dict):
-        return f"{{ {_pairs(value, ', ')} }}"
+        return f"{{ {_toml_pairs(value, ', ')} }}"
     if isinstance(value, list):
-        return f"[{', '.join(map(_value, value))}]"
+        return f"[{', '.join(map(_literal, value))}]"
     if hasattr(value, "isoformat"):
         return value.isoformat()
     # TOML's text is JSON's, but that it also forbids a bare delete character.

@@ -23,21 +23,21 @@ _SPEEDS = ("return_level", "standard_error")
 _UNITS = {"roughness_length": r"m|met(re|er)s?", "return_period": r"a|y|yrs?|years?", "sector": r"°|deg\w*"}
 
 
-def _plain(heading: str) -> str:
+def _heading_key(heading: str) -> str:
     return re.sub(r"[\W_]", "", name_and_unit(heading)[0].lower())
 
 
 def _columns(header: Header, wanted: Sequence[str]) -> dict[str, list[int]]:
     """The places of each column that is there: under its own name if possible, or else a usual one."""
-    found = {
-        ours: [i for i, heading in enumerate(header.names) if _plain(heading) == _plain(ours)]
-        or [i for i, heading in enumerate(header.names) if guess(heading) == ours]
-        for ours in wanted
+    matches = {
+        name: [i for i, heading in enumerate(header.names) if _heading_key(heading) == _heading_key(name)]
+        or [i for i, heading in enumerate(header.names) if guess(heading) == name]
+        for name in wanted
     }
-    return {ours: places for ours, places in found.items() if places}
+    return {name: places for name, places in matches.items() if places}
 
 
-def _header(path: Path, needed: Sequence[str], optional: Sequence[str]) -> tuple[Header, dict[str, int]]:
+def _find_header(path: Path, needed: Sequence[str], optional: Sequence[str]) -> tuple[Header, dict[str, int]]:
     nearest: dict[str, list[int]] = {}
     for header in (header for source in open_sources(path) for header in headers(source)):
         columns = _columns(header, (*needed, *optional))
@@ -64,19 +64,18 @@ def _unit(name: str, heading: str, path: Path) -> str | None:
 
 def _read(path: Path, needed: Sequence[str], optional: Sequence[str], keys: Sequence[str]) -> pd.DataFrame:
     """A row for each value of the ``keys`` that are there. Its attributes: ``units``, ``unused`` headings."""
-    (header, columns), notes = _header(path, needed, optional), Notes()
+    (header, columns), notes = _find_header(path, needed, optional), Notes()
     cells = Table(header, columns.values(), notes)
-    table = pd.DataFrame(
-        {n: cells.text(i).to_pylist() if n in _TEXTS else cells.numbers(i) for n, i in columns.items()}
-    )
+    values = {n: cells.text(i).to_pylist() if n in _TEXTS else cells.numbers(i) for n, i in columns.items()}
+    table = pd.DataFrame(values)
     if table.empty:
         raise ReadError(f"{path.name} has no rows under its headings.")
     present = [key for key in keys if key in table]
     for key in present:
         if (blank := table[key].isna() | (table[key] == "")).any():
             raise ReadError(f"{cells.where(blank.argmax())} has no {key}. Fill it in, or remove the line.")
-    if present and (again := table.duplicated(present)).any():
-        raise ReadError(f"{cells.where(again.argmax())}: more than one row for a {' and '.join(present)}.")
+    if present and (repeated := table.duplicated(present)).any():
+        raise ReadError(f"{cells.where(repeated.argmax())}: more than one row for a {' and '.join(present)}.")
     note_names(header.source, [text for name in _TEXTS for text in table.get(name, ())], notes)
     notes.warn()
     table.attrs["units"] = {name: _unit(name, header.names[i], path) for name, i in columns.items()}
@@ -97,7 +96,7 @@ def station_values(path: Path, period: float | None = None) -> xr.Dataset:
     optional = ("name", "return_period", "standard_error", "simulated")
     keys = ["station", "return_period"]
     table = _read(path, ("station", "lon", "lat", "return_level"), optional, keys)
-    about, units, unused = _note(path), table.attrs["units"], table.attrs["unused"]
+    about, units, unused = _read_note(path), table.attrs["units"], table.attrs["unused"]
     if unused and not about and (absent := [name for name in optional[1:3] if name not in table]):
         warn(f"{path.name} has no {' and no '.join(absent)}. Its columns {', '.join(unused)} are not used.")
     log = []
@@ -125,7 +124,7 @@ def station_values(path: Path, period: float | None = None) -> xr.Dataset:
     return with_log(values, log)
 
 
-def _note(path: Path) -> dict[str, str]:
+def _read_note(path: Path) -> dict[str, str]:
     """What ``export()`` keeps beside a table: its quantity and its credit."""
     note = path.with_name(f"{path.name}.txt")
     text = note.read_text(encoding="utf-8-sig", errors="replace") if note.is_file() else ""

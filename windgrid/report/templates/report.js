@@ -37,23 +37,23 @@ element("picture").addEventListener("click", async (event) => {
     return number === probe.scales.missing ? NaN : number / scale;
   };
   const [lon, lat] = ["lon", "lat"].map((name) => read(name, 0, probe.scales.place));
-  const found = !Number.isNaN(lon);
+  const onMap = !Number.isNaN(lon);
 
-  element("answer").classList.toggle("answered", found);
-  element("pin").hidden = !found;
+  element("answer").classList.toggle("answered", onMap);
+  element("pin").hidden = !onMap;
   element("pin").style.left = `${100 * (left + (width * (column + 0.5)) / probe.columns)}%`;
   element("pin").style.top = `${100 * (top + (height * (row + 0.5)) / probe.rows)}%`;
-  element("place").textContent = found ? `${degrees(lat, "NS")}, ${degrees(lon, "EW")}` : "Outside the map";
-  element("remark").textContent = !found
+  element("place").textContent = onMap ? `${degrees(lat, "NS")}, ${degrees(lon, "EW")}` : "Outside the map";
+  element("remark").textContent = !onMap
     ? "There is no value here."
     : (read("far_from_station") > 0 ? "This is far from any station. " : "") +
       (read("standard_error") >= 0 ? `The interval is ${probe.z.toFixed(2)} standard errors on each side.` : "");
-  fill("levels", (found ? probe.periods : []).map((period, i) => {
+  fill("levels", (onMap ? probe.periods : []).map((period, i) => {
     const [level, error] = [read("return_level", i), read("standard_error", i)];
     const limits = [-1, 1].map((side) => fixed(level + side * probe.z * error, 1));
     return [period, fixed(level, 2), fixed(error, 2), Number.isNaN(error) ? "–" : limits.join(" to ")];
   }));
-  fill("sectors", (found ? probe.sectors : []).map((sector, i) => {
+  fill("sectors", (onMap ? probe.sectors : []).map((sector, i) => {
     return [`${sector}°`, fixed(read("sector_return_level", i), 2), fixed(read("direction_factor", i), 2)];
   }));
 });
