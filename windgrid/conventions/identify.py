@@ -170,11 +170,11 @@ def _companions(ds: xr.Dataset, roles: Roles, name: str, wanted: str) -> list[st
 def _direction(ds: xr.Dataset, roles: Roles, name: str) -> xr.DataArray | None:
     if roles[name] == "u":
         return None
-    for found in _companions(ds, roles, name, "direction"):
-        return degrees_from(ds[found])
-    for found in _companions(ds, roles, name, "u"):
+    for companion in _companions(ds, roles, name, "direction"):
+        return degrees_from(ds[companion])
+    for companion in _companions(ds, roles, name, "u"):
         try:
-            u, v = ds[found], ds[_partner(ds, roles, found)]
+            u, v = ds[companion], ds[_partner(ds, roles, companion)]
         except RecordError:
             continue
         if (rotation := rotation_of(ds, u)) is None:

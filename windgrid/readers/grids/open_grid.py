@@ -202,10 +202,10 @@ def _sites(pieces: list[Piece]) -> xr.Dataset:
     coords: dict[Hashable, xr.Variable] = {}
     owners: dict[Hashable, str] = {}
     for piece in pieces:
-        for name, found in site_coordinates(piece.ds[list(piece.ds.data_vars)]).items():
-            if found.ndim == 0 and name in ("height", "heightAboveGround"):
+        for name, coordinate in site_coordinates(piece.ds[list(piece.ds.data_vars)]).items():
+            if coordinate.ndim == 0 and name in ("height", "heightAboveGround"):
                 continue  # each variable states its own
-            values = xr.Variable(found.dims, found.values, without_paths(found.attrs))
+            values = xr.Variable(coordinate.dims, coordinate.values, without_paths(coordinate.attrs))
             if not same_values(coords.setdefault(name, values), values) and values.ndim:
                 raise ReadError(
                     f"{owners[name]} and {piece.file} differ in their coordinate {name!r}. Interpolate the "
