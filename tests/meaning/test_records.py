@@ -76,17 +76,43 @@ def test_maxima_of_two_seasons_do_not_pass_for_the_first(daily):
     ds = xr.load_dataset(daily)
     joined = xr.concat([ds.wind.annual_maxima(season=s) for s in ("DJF", "JJA")], "part", join="outer")
     for mislabelled in (joined, joined.isel(part=1), joined.chunk()):
-        with pytest.warns(wg.WindgridWarning, match="not all of the season"):
+        with pytest.warns(wg.WindgridWarning, match="may no longer be all of"):
             mislabelled.wind.extremes().compute()
     assert joined.isel(part=0).wind.extremes().attrs["season"] == [12, 1, 2]
+
+
+@pytest.mark.parametrize(("call", "method"), [("storms", "ximis"), ("annual_maxima", "gumbel")])
+def test_joined_tables_of_unlike_winds_say_so(call, method):
+    hourly = stations().assign(speed=stations().speed.assign_attrs(averaging_time="1 h"))
+    tables = [getattr(ds.wind, call)("speed") for ds in (stations(), hourly)]
+    with pytest.warns(wg.WindgridWarning, match="may no longer be all of"):
+        xr.concat(tables, "kind").isel(kind=1).wind.extremes(method=method)
+
+
+def test_a_users_own_maxima_of_a_season_stay_seasonal(daily):
+    winter = wg.open_grid(daily, season="DJF").load()
+    assert winter.groupby("time.year").max().wind.extremes().attrs["season"] == [12, 1, 2]
+    assert wg.fit(winter.wind.annual_maxima().speed).attrs["season"] == [12, 1, 2]
+
+
+def test_maxima_by_sector_are_read_by_their_labels():
+    maxima = stations().wind.annual_maxima("speed", sectors=4)
+    backwards = maxima.sortby("sector", ascending=False).wind.extremes(sectors=4)
+    xr.testing.assert_equal(backwards, maxima.wind.extremes(sectors=4))
+    with pytest.raises(wg.RecordError, match="round the compass"):
+        maxima.sel(sector=[180, 270]).wind.extremes(sectors=2)
 
 
 def test_a_table_of_storms_keeps_its_observed_time(daily):
     storms = xr.load_dataset(daily).wind.storms().drop_vars("time")
     expected = storms.wind.extremes(method="mis")
     np.testing.assert_allclose((storms * 1.1).wind.extremes(method="mis").upper, 1.1 * expected.upper)
-    with pytest.warns(wg.WindgridWarning, match="taken out of this table"):
+    with pytest.warns(wg.WindgridWarning, match="peaks of this table were changed"):
         storms.isel(storm=slice(60)).wind.extremes(method="mis")
+    with pytest.warns(wg.WindgridWarning, match="peaks of this table were changed"):
+        storms.assign(peak=1.02 * storms.peak).wind.extremes(method="pot")
+    xr.testing.assert_allclose(storms.round(1).wind.extremes(method="mis").upper, expected.upper, rtol=0.01)
+    assert wg.fit(storms.peak, "ximis", storms.n_years).n_years == pytest.approx(30)
     with pytest.raises(wg.RecordError, match="runs along 'storm'"):
         storms.where(storms.peak > 22).wind.extremes(method="mis")
 

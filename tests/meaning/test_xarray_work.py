@@ -1,5 +1,6 @@
 """After ordinary xarray work on a fit, the next call is right or says what was lost. The truth is a fresh fit."""
 
+import warnings
 import zlib
 from itertools import count
 
@@ -50,6 +51,14 @@ def harmless_steps(rng, folder, other):
         joined = xr.concat([beside, fit], "kind", data_vars="all", coords="minimal", compat="override")
         return joined.isel(kind=1), truth
 
+    def saved(suffix, reopen):
+        def step(fit, truth):
+            # A file that has lost its labels says so, but loses nothing more.
+            with warnings.catch_warnings(action="ignore", category=wg.WindgridWarning):
+                return reopen(fit.wind.export(next(files).with_suffix(suffix))), truth
+
+        return step
+
     def rejoined(fit, truth):
         return xr.concat([fit.isel(station=slice(2)), fit.isel(station=slice(2, None))], "station"), truth
 
@@ -64,8 +73,8 @@ def harmless_steps(rng, folder, other):
         lambda fit, truth: (fit.drop_attrs(deep=False), truth),
         lambda fit, truth: (fit.drop_attrs(), truth),
         lambda fit, truth: (fit.chunk(station=2), truth),
-        lambda fit, truth: (xr.load_dataset(fit.wind.export(next(files).with_suffix(".nc"))), truth),
-        lambda fit, truth: (xr.open_zarr(fit.wind.export(next(files).with_suffix(".zarr"))), truth),
+        saved(".nc", xr.load_dataset),
+        saved(".zarr", xr.open_zarr),
     ]
 
 
@@ -138,10 +147,59 @@ def test_single_precision_keeps_the_model(fit_of):
 
 
 def test_a_site_whose_model_cannot_be_told_is_refused(fit_of):
-    names = [name for name in fit_of() if not name.startswith("model_")]
-    for other in (fit_of(estimator="mle")[names], fit_of(method="storm_count", step=0.3)):
+    names = ["return_level", "loc", "scale", "shape", "n_years", "n_events", "status"]
+    for other in (fit_of(method="ximis")[names], fit_of(method="storm_count", step=0.3)):
         with pytest.raises(wg.RecordError, match="whose model is lost"):
             xr.concat([fit_of(), other], "method").wind.return_levels(700)
+    with pytest.warns(wg.WindgridWarning, match="no model variables, and are read as gumbel"):
+        like_format_1 = xr.concat([fit_of(), fit_of()[names]], "method").wind.return_levels([3, 700])
+    assert_levels(like_format_1.isel(method=1), fit_of(3, 700))
+
+
+def test_rounding_and_tabulating_keep_the_model(fit_of):
+    assert_levels(fit_of().round(2).wind.return_levels([3, 700]), fit_of(3, 700), rtol=0.02)
+    assert fit_of(method="ximis").round(1).wind.to_map(resolution=50_000).attrs["confidence"] == 0.95
+    assert_levels(fit_of().to_dataframe().to_xarray().wind.return_levels([3, 700]), fit_of(3, 700))
+    assert fit_of().isel(station=[]).wind.return_levels(700).upper.size == 0
+
+
+@pytest.mark.parametrize("lazy", [False, True], ids=["loaded", "lazy"])
+def test_a_change_to_some_sectors_is_refused(fit_of, lazy):
+    fit = fit_of(method="ximis", sectors=4)
+    by_sector = xr.DataArray([1, 0.8, 0.8, 0.8], {"sector": fit.sector})
+    for changed in (fit * by_sector, fit.assign(sector_scale=fit.sector_scale * by_sector)):
+        with pytest.raises(wg.RecordError, match="no longer give"):
+            (changed.chunk() if lazy else changed).wind.direction_factors().compute()
+
+
+def test_a_stored_part_of_a_join_is_not_given_the_first_parts_labels(fit_of, tmp_path):
+    gusts = xr.concat([fit_of(), fit_of(method="gev", variable="gust")], "kind").isel(kind=1)
+    with pytest.warns(wg.WindgridWarning, match="no longer says"):
+        stored = xr.load_dataset(gusts.wind.export(tmp_path / "a.nc"))
+    xr.testing.assert_equal(stored, gusts)
+    assert stored.attrs["method"] == "gev"
+    assert "quantity" not in stored.return_level.attrs
+    assert gusts.return_level.attrs["quantity"] == "speed"  # the user's own object is left alone
+
+
+def test_epochs_picked_from_a_join_claim_no_years(told):
+    with told():
+        fits = [
+            stations().sel(time=slice(*span)).wind.extremes() for span in (("1990", "1996"), ("1997", "2003"))
+        ]
+    early, late = (xr.concat(fits, "epoch").isel(epoch=k, station=slice(2, None)) for k in (0, 1))
+    assert late.wind.change_from(early).change.notnull().all()
+    assert early.wind.to_map(resolution=50_000).attrs["period"] == [1990, 1996]
+    assert "period" not in late.wind.to_map(resolution=50_000).attrs
+
+
+@pytest.mark.parametrize("options", [{"variable": "gust"}, {"confidence": 0.68}], ids=str)
+@pytest.mark.parametrize("lazy", [False, True], ids=["loaded", "lazy"])
+def test_a_change_between_unlike_parts_of_a_join_is_refused(fit_of, told, options, lazy):
+    other = xr.concat([fit_of(), fit_of(**options)], "kind").isel(kind=1)
+    with told() as said:
+        (other.chunk() if lazy else other).wind.change_from(fit_of()).upper.compute()
+    assert said[0].startswith("RecordError: The fits differ in")
 
 
 @pytest.mark.parametrize("method", ["gev", "ximis"])
@@ -215,9 +273,6 @@ def test_a_part_of_a_join_is_not_given_the_first_parts_labels(fit_of):
     with pytest.warns(wg.WindgridWarning, match="no longer says what its levels are"):
         surface = gusts.wind.to_map(resolution=50_000)
     assert not {"season", "quantity"} & {*surface.attrs, *surface.return_level.attrs}
-    with pytest.warns(wg.WindgridWarning, match="no longer says|share years") as said:
-        gusts.chunk().wind.change_from(fit_of(season="DJF")).compute()
-    assert any("no longer says" in str(each.message) for each in said)
 
 
 def test_a_map_of_two_methods_names_neither(fit_of):
@@ -236,6 +291,7 @@ def test_the_strongest_of_the_unmasked_sectors_does_not_pass_for_the_strongest(f
 
 def test_variables_of_different_fits_still_merge(fit_of):
     both = xr.Dataset({method: fit_of(method=method).return_level for method in ("gumbel", "ximis")})
+    assert "return_level" in xr.merge([fit_of(), stations().wind.annual_maxima()], compat="no_conflicts")
     assert set(both.coords) == {"return_period", "station", "lon", "lat"}
 
 

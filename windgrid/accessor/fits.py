@@ -86,7 +86,7 @@ class FitMethods(Methods):
         -------
         xarray.Dataset
             ``peak``, ``time`` and ``direction`` along ``storm``, padded with NaN; ``n_years`` observed,
-            ``n_events`` listed, ``n_storms`` of any strength, and the ``threshold``.
+            ``n_storms`` of any strength, and the ``threshold``.
         """
         from windgrid.extremes.event_tables import storms
 

@@ -79,7 +79,8 @@ def pressure_factor(units: str) -> float:
 def stated_units(value: Any) -> str | None:
     """The unit of a DataArray or Series, from its ``attrs``, or of a pint quantity."""
     if isinstance(value, xr.DataArray | pd.Series):
-        return value.attrs.get("units")
+        # A count, such as a fit's n_years, has the unit "1".
+        return None if (units := value.attrs.get("units")) == "1" else units
     return str(value.units) if hasattr(value, "magnitude") else None
 
 

@@ -11,7 +11,7 @@ from windgrid.conventions.errors import ExportError, OptionError
 from windgrid.conventions.provenance import check_format
 from windgrid.export.atomic import atomic, check_free
 from windgrid.export.layers import site_dims, with_period_dimension
-from windgrid.maps.results import is_surface, open_result
+from windgrid.maps.results import is_surface, open_result, with_true_labels
 
 
 class Format(NamedTuple):
@@ -60,6 +60,8 @@ def export(ds: xr.Dataset, path: str | os.PathLike, overwrite: bool, **options: 
         )
     check_format(ds)
     check_free(path, overwrite)
+    if suffix == ".nc" or (suffix == ".zarr" and "model_code" in ds and ds["model_code"].chunks is None):
+        ds = with_true_labels(ds)
     module, function = form.writer.split(".")
     write = getattr(import_module(f"windgrid.export.{module}"), function)
     if suffix == ".zarr":

@@ -2,13 +2,36 @@
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from windgrid.conventions.errors import RecordError, warn
 from windgrid.conventions.provenance import QUANTITY, SCOPE, stamp
 from windgrid.conventions.status import Status, flag_attributes
-from windgrid.extremes.result.reading import open_levels
+from windgrid.extremes.result.models import MILLION, labels_code
+from windgrid.extremes.result.reading import check_labels, open_levels
 
 _LIMITS = ("return_level", "lower", "upper", "standard_error")
+
+
+def _alike(*fits: xr.Dataset) -> xr.DataArray | int:
+    """1 at each site. Lazy fits' attributes cannot be checked now, so it checks their variables when computed."""
+    if not all("model_labels" in fit for fit in fits) or not any(fit["model_labels"].chunks for fit in fits):
+        return 1
+    codes, confidence = (
+        [labels_code(fit["model_labels"].attrs) for fit in fits],
+        fits[0].attrs.get("confidence", 0),
+    )
+
+    def check(labels: NDArray, other_labels: NDArray, *confidences: NDArray) -> NDArray:
+        hold = [check_labels(labels, codes[0]), check_labels(other_labels, codes[1])]
+        if hold[0] != hold[1] or any((abs(each - confidence * MILLION) > 1).any() for each in confidences):
+            raise RecordError(
+                "The fits differ in quantity or confidence, after a join. Make them alike first."
+            )
+        return np.ones(np.broadcast(labels, other_labels).shape)
+
+    arrays = [fit[name] for name in ("model_labels", "model_confidence") for fit in fits]
+    return xr.apply_ufunc(check, *arrays, dask="parallelized", output_dtypes=[float], keep_attrs=False)
 
 
 def change(later: xr.Dataset, earlier: xr.Dataset) -> xr.Dataset:
@@ -44,10 +67,11 @@ def change(later: xr.Dataset, earlier: xr.Dataset) -> xr.Dataset:
         raise RecordError(
             "The fits must have the same sites and return periods. Select the common ones."
         ) from None
+    alike = _alike(later, earlier)
     changes: dict[str, xr.DataArray] = {}
     for prefix in ("", "sector_"):
         if all(prefix + name in fit for name in _LIMITS for fit in fits):
-            a, a_low, a_high, a_error = (later[prefix + name] for name in _LIMITS)
+            a, a_low, a_high, a_error = (later[prefix + name] * alike for name in _LIMITS)
             b, b_low, b_high, b_error = (earlier[prefix + name] for name in _LIMITS)
             changes |= {
                 f"{prefix}change": a - b,

@@ -184,6 +184,7 @@ def _compare(ds: xr.Dataset, column: str, variants: dict[Any, dict[str, Any]]) -
 def _varied(ds: xr.Dataset, name: str, values: Sequence[Any], options: dict[str, Any]) -> pd.DataFrame:
     if name in options:
         warn(f"This table varies {name}, so {name}= is not used. Give those to compare as values=.")
+    values = values.values.tolist() if isinstance(values, xr.DataArray) else values
     if np.ndim(values) != 1 or not len(values):
         raise OptionError("values= must list those to compare.", asks="values")
     return _compare(ds, name, {v: {"method": "ximis", **options, name: v} for v in values})

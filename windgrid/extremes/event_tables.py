@@ -17,7 +17,7 @@ from windgrid.events.events import Maxima, Peaks
 from windgrid.extremes.collect.records import collect
 from windgrid.extremes.options import MaximaTableOptions, StormTableOptions
 from windgrid.extremes.request import make_request
-from windgrid.extremes.result.models import with_labels
+from windgrid.extremes.result.models import with_table_labels
 from windgrid.extremes.result.variables import by_channel, describe
 from windgrid.extremes.settings import Request
 
@@ -47,11 +47,13 @@ def annual_maxima(ds: xr.Dataset, variable: str | None, options: Mapping[str, An
         quantity, prefix = maxima.attrs["quantity"], "gust_" if both and name == "gust" else ""
         part = maxima.blocks.map(partial(_by_year, quantity)).to_dataset().assign_coords(year=maxima.years)
         part = describe(part, request.ds, maxima.attrs)
+        part = with_table_labels(
+            part, quantity, request.settings.attributes() | maxima.attrs, part["coverage"].isel(year=0)
+        )
         if "averaging_time" in part.coords:
             part = part.rename(averaging_time=f"{quantity}_averaging_time")
         parts.append(part.rename({key: prefix + key for key in ("coverage", "direction") if key in part}))
     table = parts[0].assign(parts[-1].data_vars)
-    table = with_labels(table, request.settings.attributes(), table["coverage"].isel(year=0))
     return stamped_table(table, request, MaximaTableOptions.__annotations__, "annual_maxima")
 
 
@@ -68,9 +70,8 @@ def storms(ds: xr.Dataset, variable: str | None, options: Mapping[str, Any]) -> 
     # A lazy result must know its length before any storm is found.
     width = peaks.most_storms if hasattr(peaks.blocks.data, "dask") else 0
     table = peaks.blocks.map(partial(_by_storm, request.ds["time"].values, width)).to_dataset()
-    table = with_labels(
-        describe(table, request.ds, peaks.attrs), request.settings.attributes(), table["n_years"]
-    )
+    labels = request.settings.attributes() | peaks.attrs
+    table = with_table_labels(describe(table, request.ds, peaks.attrs), "peak", labels, table["n_years"])
     return stamped_table(table, request, StormTableOptions.__annotations__, "storms")
 
 
@@ -90,4 +91,4 @@ def _by_storm(time: NDArray, width: int, events: Peaks) -> Labelled:
     variables: Labelled = {}
     for name, values in (lists | counts).items():
         variables |= by_channel(name, values, ("storm",) * (name in lists))
-    return variables | {"n_events": ((), events.n_events[:, 0])}
+    return variables | {"peak_sum": ((), np.nancumsum(events.value[:, 0], axis=-1)[:, -1])}

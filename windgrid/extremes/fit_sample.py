@@ -8,7 +8,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from windgrid.conventions.errors import OptionError, RecordError, check_choice, check_known, invalid, warn
-from windgrid.conventions.provenance import QUANTITY
+from windgrid.conventions.provenance import QUANTITY, with_recovered_attrs
+from windgrid.conventions.seasons import season_of
 from windgrid.conventions.signatures import Periods, Years, public
 from windgrid.conventions.units import IMPOSSIBLE_SPEED, speed_factor
 from windgrid.extremes.fit_sites import extremes
@@ -99,7 +100,12 @@ def fit(
                 asks=("method", "years", "n_storms"),
             )
         ds = xr.Dataset({"speed": ("year", sample, attrs)}, _year_coordinate(values, options.get("trend")))
-    return extremes(ds, return_period, {**options, "method": method}, unrecorded=_NOT_FOR_A_SAMPLE).fit
+    if isinstance(values, xr.DataArray):
+        # Maxima picked from a table still know their season and their credit.
+        origin = with_recovered_attrs(values.to_dataset(name="values"))
+        ds = ds.assign_attrs(origin.attrs | ({"season": months} if (months := season_of(origin)) else {}))
+    unrecorded = _NOT_FOR_A_SAMPLE - {"season"}
+    return extremes(ds, return_period, {**options, "method": method}, unrecorded=unrecorded).fit
 
 
 def _numbers(values: ArrayLike) -> np.ndarray:

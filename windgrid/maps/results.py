@@ -30,3 +30,14 @@ def open_result(ds: xr.Dataset) -> xr.Dataset:
             "direction factors may not belong to its levels. Change the fit instead, and map it again."
         )
     return ds
+
+
+def with_true_labels(ds: xr.Dataset) -> xr.Dataset:
+    """``ds`` with every value as it is, and the attributes and warnings of `open_result`."""
+    if "return_level" not in ds:
+        return ds
+    opened = open_result(ds := ds.compute())
+    for name, variable in ds.variables.items():
+        variable.attrs = opened.variables[name].attrs
+    ds.attrs = opened.attrs
+    return ds

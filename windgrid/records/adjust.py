@@ -9,6 +9,7 @@ import xarray as xr
 
 from windgrid.conventions.errors import OptionError, RecordError, invalid, warn
 from windgrid.conventions.provenance import Action, Log, log_entry, stamp, with_log
+from windgrid.conventions.units import in_units
 from windgrid.records import series
 from windgrid.records.periods import Ramp, closing_year, decimal_year, decimal_years, moment, within
 
@@ -81,6 +82,8 @@ def _log_unknown_sizes(ds: xr.Dataset, breaks: pd.DataFrame) -> Log:
 
 
 def _apply(ds: xr.Dataset, change: dict[str, Any]) -> Log:
+    if "directions" in change:
+        change = change | {"directions": in_units(change["directions"], "degree", "directions")}
     """Make one change to our own copy of the records, and return its rows of the log."""
     _check_change(change)
     start, end = (moment(change[key], key) if key in change else None for key in ("start", "end"))

@@ -8,7 +8,7 @@ import xarray as xr
 from windgrid.conventions.errors import OptionError, RecordError, warn
 from windgrid.conventions.provenance import stamp
 from windgrid.conventions.units import speed_factor
-from windgrid.extremes.result.models import MODEL_VARIABLES, with_labels
+from windgrid.extremes.result.models import MODEL_VARIABLES, labels_variable
 from windgrid.maps.results import open_result
 from windgrid.maps.surface import with_sample_cells
 from windgrid.records.corrections import LOGUE_TERRAIN, corrections_of, remember
@@ -60,11 +60,8 @@ def to_site(ds: xr.Dataset, gust_ratio: Any, category: Any) -> xr.Dataset:
     out = ds.drop_vars(
         [name for name, kind in kinds.items() if kind not in (*_SCALED, *_UNCHANGED, *MODEL_VARIABLES)]
     )
-    out = (
-        with_labels(out, about | {"terrain": terrain}, out["model_factor"].fillna(0))
-        if "model_factor" in out
-        else out.copy()
-    )
+    if "model_labels" in out:
+        out["model_labels"] = labels_variable(about | {"terrain": terrain}, out["model_factor"].fillna(0))
     for name in (name for name, kind in kinds.items() if kind in _SCALED):
         levels = (ds[name] / factor).transpose(*ds[name].dims, ...)
         out[name] = levels.drop_attrs(deep=False).assign_attrs(ds[name].attrs, terrain=terrain)

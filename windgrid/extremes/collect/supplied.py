@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from windgrid.conventions.compass import sector_centres
 from windgrid.conventions.errors import OptionError, RecordError, warn
 from windgrid.conventions.identify import identify
 from windgrid.conventions.units import speed_factor
@@ -14,7 +15,7 @@ from windgrid.engine.blocks import Arrays, Blocks, from_arrays, sites_of
 from windgrid.events.events import Maxima, Peaks
 from windgrid.extremes.collect.collected import Collected
 from windgrid.extremes.collect.mechanisms import mechanism_codes
-from windgrid.extremes.result.models import all_are, labels_code, scale_factor
+from windgrid.extremes.result.models import labels_code, labels_hold
 from windgrid.extremes.settings import Request
 
 # These shape how events are taken from a record, so they come too late for events already taken.
@@ -60,20 +61,24 @@ def _refuse_extraction(request: Request, but: str = "") -> None:
         )
 
 
-def _blocks(ds: xr.Dataset, arrays: dict[str, xr.DataArray], sites: xr.DataArray) -> Blocks:
-    """The arrays as blocks, which warn when they are computed if the table's season is not that of all its sites."""
-    if "model_labels" not in ds:
+def _factor(ds: xr.Dataset) -> xr.DataArray:
+    """What arithmetic on the whole table has multiplied its counts by, along with its speeds."""
+    return ds.get("table_factor", xr.DataArray(1.0)).fillna(1)
+
+
+def _blocks(ds: xr.Dataset, name: object, arrays: dict[str, xr.DataArray], sites: xr.DataArray) -> Blocks:
+    """The arrays as blocks, which warn if the labels of the variable ``name`` are not true of all its sites."""
+    if (labels := ds.get(f"{name}_labels")) is None:
         return from_arrays(arrays, sites)
-    blocks = from_arrays(arrays | {"labels": ds["model_labels"] / scale_factor(ds)}, sites)
-    return blocks.map(
-        partial(_check_season, labels_code({"season": ds.attrs["season"]} if "season" in ds.attrs else {}))
-    )
+    blocks = from_arrays(arrays | {"labels": labels / _factor(ds)}, sites)
+    return blocks.map(partial(_check_labels, labels_code(labels.attrs)))
 
 
-def _check_season(code: int, arrays: Arrays) -> Arrays:
-    if not all_are(arrays["labels"], code):
+def _check_labels(code: int, arrays: Arrays) -> Arrays:
+    if not labels_hold(arrays["labels"], code):
         warn(
-            "These events are not all of the season that their attributes state, so the fit will be mislabelled."
+            "This table was joined or changed, and may no longer be all of the quantity, averaging time and season "
+            "that its attributes state. The fit will carry those. Fit each table as it was made."
         )
     return arrays
 
@@ -92,12 +97,24 @@ def from_maxima(request: Request) -> Collected:
     arrays = {"all": wind.template.transpose(..., "year")}
     coverage = ds.get(f"{wind.template.name}_coverage", ds.get("coverage"))
     if "min_coverage" in request.given and coverage is not None:
-        arrays["thin"] = ~(coverage / scale_factor(ds) >= settings.min_coverage - 1e-9)
+        arrays["thin"] = ~(coverage / _factor(ds) >= settings.min_coverage - 1e-9)
     if settings.sectors:
         by_sector = ds.get(f"sector_{wind.template.name}")
-        if by_sector is None or by_sector.sizes.get("sector") != settings.sectors:
+        centres = sector_centres(settings.sectors).values
+        by_sector = (
+            by_sector.sortby("sector")
+            if by_sector is not None and "sector" in by_sector.indexes
+            else by_sector
+        )
+        whole = by_sector is not None and by_sector.sizes.get("sector") == centres.size
+        if (
+            by_sector is None
+            or not whole
+            or not np.allclose(by_sector.indexes.get("sector", centres), centres)
+        ):
             raise RecordError(
-                f"These annual maxima lack {settings.sectors} sectors. Call extremes() on the records."
+                f"These annual maxima lack {settings.sectors} sectors, centred on north and round the compass. "
+                "Call extremes() on the records."
             )
         arrays["sectors"] = by_sector.transpose(..., "sector", "year")
     years = year_labels(ds.indexes["year"]) if "year" in ds.indexes else None
@@ -105,7 +122,9 @@ def from_maxima(request: Request) -> Collected:
         raise RecordError(
             "A trend needs to know the years. Label the maxima with whole years, or with dates."
         )
-    blocks = _blocks(ds, arrays, sites_of(wind.template, "year")).map(partial(_as_maxima, wind.factor))
+    blocks = _blocks(ds, wind.template.name, arrays, sites_of(wind.template, "year")).map(
+        partial(_as_maxima, wind.factor)
+    )
     return Collected(blocks, wind.attrs, np.arange(ds.sizes["year"]) if years is None else years)
 
 
@@ -139,9 +158,8 @@ def from_peaks(request: Request) -> Collected:
             "stand for. Choose among storms with threshold=, and among times on the records.",
             asks="threshold",
         )
-    arrays, counts = {"peak": ds["peak"]}, ("n_years", "n_storms", "n_events")
-    # Arithmetic on the whole table has multiplied its counts along with its speeds.
-    arrays |= {name: ds[name] / scale_factor(ds) for name in counts if name in ds}
+    arrays = {name: ds[name] for name in ("peak", "peak_sum") if name in ds}
+    arrays |= {name: ds[name] / _factor(ds) for name in ("n_years", "n_storms") if name in ds}
     if "threshold" in ds:
         units = ds["threshold"].attrs.get("units")
         arrays["threshold"] = ds["threshold"] * (speed_factor(units) if units else wind.factor)
@@ -154,7 +172,7 @@ def from_peaks(request: Request) -> Collected:
     names: list[str] = []
     if settings.mechanism:
         names, arrays["mechanism"] = mechanism_codes(ds, request.given["mechanism"], "storm")
-    blocks = _blocks(ds, arrays, sites_of(ds["peak"], "storm"))
+    blocks = _blocks(ds, "peak", arrays, sites_of(ds["peak"], "storm"))
     return Collected(blocks.map(partial(_as_peaks, wind.factor, len(names))), wind.attrs, None, tuple(names))
 
 
@@ -165,9 +183,14 @@ def _as_peaks(factor: float, mechanisms: int, arrays: Arrays) -> Peaks:
     channels = [peak, *(np.where(arrays["mechanism"] == k, peak, np.nan) for k in range(mechanisms))]
     value = -np.sort(-np.stack(channels, axis=1), axis=-1)
     years, listed = np.nan_to_num(arrays["n_years"].astype(float)), (value > 0).sum(axis=-1)
-    if (listed[:, 0] < arrays.get("n_events", 0) - 0.5).any():
+    # The margin allows for peaks that were rounded afterwards.
+    if (
+        abs(np.nansum(peak, axis=-1) - factor * arrays.get("peak_sum", np.nan))
+        > 0.3 * np.sqrt(listed[:, 0]) + 1e-6
+    ).any():
         warn(
-            "Storms were taken out of this table, but 'n_years' is still that of them all. The levels may be too low."
+            "The peaks of this table were changed, added to or taken out, but 'n_years' and 'threshold' were not, "
+            "so the levels may be wrong. Change the records instead, or choose among storms with threshold=."
         )
     total = arrays.get("n_storms", TYPICAL_STORMS_PER_YEAR * years)[:, None]
     return Peaks(

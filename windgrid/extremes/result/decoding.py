@@ -11,7 +11,7 @@ from windgrid.engine.blocks import Arrays
 from windgrid.extremes.methods.table import METHODS
 from windgrid.extremes.options import choices_of, option
 from windgrid.extremes.request import recorded_settings
-from windgrid.extremes.result.models import MOST_CHANNELS, all_are, estimator_digest, model_code
+from windgrid.extremes.result.models import MILLION, MOST_CHANNELS, all_are, estimator_digest, model_code
 from windgrid.extremes.settings import Settings
 
 # The variables that `Decoder.groups` reads.
@@ -36,7 +36,10 @@ class Decoder:
             settings = self.settings if all_are(code, self.code) else self._search(round(code))
             yield (
                 sites,
-                settings and settings.changed(power=round(power, 6), confidence=round(confidence, 6) or None),
+                settings
+                and settings.changed(
+                    power=round(power, 3) / MILLION, confidence=round(confidence, 3) / MILLION or None
+                ),
             )
             left &= ~sites
 

@@ -1,8 +1,7 @@
 """The model variables, which keep a result's meaning with its values, site by site.
 
-They are numbers, so xarray masks, joins and chooses among them as it does the levels, and none rests on an
-attribute. A coordinate of text would be plainer, but xarray would then refuse to merge different fits' levels;
-and text in a variable would stop arithmetic.
+They are whole numbers, so xarray rounds, masks, joins and chooses among them as it does the levels, and none rests on
+an attribute. docs/architecture.md says why they are not text.
 
 ``model_code`` and ``model_labels`` are digests. Their attributes say what they stand for in the fit as it was made.
 After a join those are the first part's, and a site whose number differs is known not to be described by them.
@@ -22,15 +21,18 @@ from windgrid.extremes.settings import Settings
 
 MODEL_VARIABLES = {
     "model_code": "number of the method and estimator, with the settings that bear on levels and intervals",
-    "model_power": "power of speed that was fitted",
-    "model_confidence": "confidence level of the intervals, 0 for none",
-    "model_labels": "number of the quantity, season and year that the values are for",
+    "model_power": "power of speed that was fitted, in millionths",
+    "model_confidence": "confidence level of the intervals in millionths, 0 for none",
+    "model_labels": "number of the quantity, season and years that the values are for",
     "model_factor": "factor by which arithmetic has multiplied every variable",
 }
 
-# Values that differ in these cannot share a map. Their digest is the part of ``model_labels`` above `LABEL_PART`.
-ESSENTIAL_LABELS = ("quantity", "averaging_time", "season")
-LABEL_PART = 2**20
+MILLION = 10**6
+
+# ``model_labels`` has three digits in base `LABEL_BASE`, each a digest: of the labels that values on one map must
+# share, of all the labels, and of the span of years.
+LABEL_PARTS = (("quantity", "averaging_time", "season"), (*QUANTITY, *SCOPE), ("period",))
+LABEL_BASE = 2**15
 
 # ``model_code`` is (digest × `MOST_CHANNELS` + sectors or mechanisms) × 2 + 1 for the bootstrap.
 MOST_CHANNELS = 128
@@ -60,10 +62,13 @@ def model_code(settings: Settings, channels: int) -> int:
 
 def labels_code(labels: Mapping[str, Any]) -> int:
     """The value of ``model_labels``."""
-    essential, every = (
-        [plain(labels).get(key) for key in keys] for keys in (ESSENTIAL_LABELS, (*QUANTITY, *SCOPE))
-    )
-    return _digest(essential) % LABEL_PART * LABEL_PART + _digest(every) % LABEL_PART
+    digits = [_digest([plain(labels).get(key) for key in keys]) % LABEL_BASE for keys in LABEL_PARTS]
+    return (digits[0] * LABEL_BASE + digits[1]) * LABEL_BASE + digits[2]
+
+
+def labels_hold(codes: NDArray, code: int) -> bool:
+    """Whether the labels with this code are true of all sites. Their years may differ, as stations' do."""
+    return all_are(codes, code) or all_are(np.round(codes) // LABEL_BASE, code // LABEL_BASE)
 
 
 def all_are(values: NDArray, code: int) -> bool:
@@ -71,24 +76,17 @@ def all_are(values: NDArray, code: int) -> bool:
     return bool(((np.round(values) == code) | (values == float(np.float32(code))) | np.isnan(values)).all())
 
 
-def _assigned(
-    ds: xr.Dataset, ones: xr.DataArray, name: str, value: float, about: Mapping[str, Any]
-) -> xr.Dataset:
-    return ds.assign(
-        {name: (ones.dims, ones.data * float(value), {"long_name": MODEL_VARIABLES[name], **plain(about)})}
+def _constant(count: xr.DataArray, name: str, value: float, about: Mapping[str, Any]) -> xr.Variable:
+    """``value`` at the sites of ``count``, which is not negative. If that is lazy, they are one piece of work."""
+    return xr.Variable(
+        count.dims, (count.data >= 0) * float(value), {"long_name": MODEL_VARIABLES[name], **plain(about)}
     )
 
 
-def with_labels(ds: xr.Dataset, attrs: Mapping[Any, Any], count: xr.DataArray) -> xr.Dataset:
-    """``ds`` with ``model_labels`` from ``attrs``, and ``model_factor``, at the sites of ``count``.
-
-    That may be any variable that is not negative. If it is lazy, they are computed in the same piece of work.
-    """
-    ones = (count >= 0).astype(float)
-    labels = {key: attrs[key] for key in (*QUANTITY, *SCOPE) if key in attrs}
-    return _assigned(
-        _assigned(ds, ones, "model_labels", labels_code(labels), labels), ones, "model_factor", 1, {}
-    )
+def labels_variable(attrs: Mapping[Any, Any], count: xr.DataArray) -> xr.Variable:
+    """``model_labels``, for the labels among ``attrs``."""
+    labels = {key: attrs[key] for key in (*QUANTITY, *SCOPE, "period") if key in attrs}
+    return _constant(count, "model_labels", labels_code(labels), labels)
 
 
 def with_model(
@@ -99,12 +97,22 @@ def with_model(
     count: xr.DataArray,
 ) -> xr.Dataset:
     """``fit`` with all the model variables. ``recorded`` are its settings as attributes."""
-    ones = (count >= 0).astype(float)
     code = model_code(settings, settings.sectors or recorded.get("n_mechanisms", 0))
-    fit = _assigned(fit, ones, "model_code", code, recorded)
-    fit = _assigned(fit, ones, "model_power", settings.power, {})
-    fit = _assigned(fit, ones, "model_confidence", settings.confidence or 0, {})
-    return with_labels(fit, {**recorded, **labels}, count)
+    return fit.assign(
+        model_code=_constant(count, "model_code", code, recorded),
+        model_power=_constant(count, "model_power", settings.power * MILLION, {}),
+        model_confidence=_constant(count, "model_confidence", (settings.confidence or 0) * MILLION, {}),
+        model_labels=labels_variable({**recorded, **labels}, count),
+        model_factor=_constant(count, "model_factor", 1, {}),
+    )
+
+
+def with_table_labels(
+    table: xr.Dataset, name: str, attrs: Mapping[Any, Any], count: xr.DataArray
+) -> xr.Dataset:
+    """A table of events with ``<name>_labels`` and ``table_factor``: a fit's last two variables, by other names."""
+    labels, factor = labels_variable(attrs, count), _constant(count, "model_factor", 1, {})
+    return table.assign({f"{name}_labels": labels, "table_factor": factor})
 
 
 def without_bootstrap(fit: xr.Dataset) -> xr.Dataset:
@@ -116,12 +124,7 @@ def without_bootstrap(fit: xr.Dataset) -> xr.Dataset:
     return fit.assign(model_code=code).assign_attrs(changed)
 
 
-def scale_factor(ds: xr.Dataset) -> xr.DataArray:
-    """What each site has been multiplied by, if that is known; otherwise 1."""
-    return ds.get("model_factor", xr.DataArray(1.0)).fillna(1)
-
-
 def mixes_quantities(fit: xr.Dataset) -> bool:
-    """Whether the sites of an opened fit differ in `ESSENTIAL_LABELS`."""
-    codes = np.ravel(fit.get("model_labels", np.nan)) // LABEL_PART
+    """Whether the sites of an opened fit differ in the labels that values on one map must share."""
+    codes = np.ravel(fit.get("model_labels", np.nan)) // LABEL_BASE**2
     return np.unique(codes[np.isfinite(codes)]).size > 1

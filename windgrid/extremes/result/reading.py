@@ -12,7 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from windgrid.conventions.errors import RecordError, warn
-from windgrid.conventions.provenance import FORMAT_VERSION, ORIGIN, QUANTITY, SCOPE, check_format
+from windgrid.conventions.provenance import FORMAT_VERSION, ORIGIN, SCOPE, check_format
 from windgrid.conventions.units import SPEED_UNITS, unit_factor
 from windgrid.engine.blocks import Arrays, Labelled, from_arrays, sites_of
 from windgrid.extremes.levels import speeds
@@ -30,6 +30,7 @@ from windgrid.extremes.settings import Settings
 
 _PARAMETERS = ["loc", "scale", "shape", "curve_variate"]
 _WHOLE_NUMBERS = ("status", "n_events", "first_year", "last_year", "model_code", "model_labels")
+_PLACES = ("lon", "lat", "name", "elevation", "height")
 
 _NO_LONGER = (
     "This fit's parameters and model no longer give its own levels. It may have been changed by arithmetic other "
@@ -52,25 +53,21 @@ def open_parameters(fit: xr.Dataset) -> OpenedFit:
         raise RecordError(
             "This has no fitted 'loc' and 'scale'. Call it on the result of extremes() or fit()."
         )
-    lost = not _has_model(fit) and fit.attrs.get("windgrid_format_version", FORMAT_VERSION) > 1
-    units = fit["loc"].attrs.get("units", "")
-    if (
-        lost
-        and units.startswith("m")
-        and " s-" in units
-        and units != powered_units(fit.attrs.get("power", 1))
-    ):
+    units, expected = fit["loc"].attrs.get("units", ""), powered_units(fit.attrs.get("power", 1))
+    if not _has_model(fit) and units.startswith("m") and " s-" in units and units != expected:
         raise RecordError(f"{_NO_LONGER} Call this on the fit as extremes() gave it.")
     opened = _restored(_in_metres_per_second(fit), strict=True)
-    if lost:
-        taken = (
-            f"method={fit.attrs['method']!r}" if "method" in fit.attrs else "a plain GEV, with no intervals"
-        )
-        warn(
-            f"These parameters have no model variables, so all are read as {taken}. That is wrong if some came "
-            "from another method. Keep the variables named 'model_…' with a fit."
-        )
+    if not _has_model(fit) and fit.attrs.get("windgrid_format_version", FORMAT_VERSION) > 1:
+        _warn_of_assumed_model(opened.decoder)
     return opened
+
+
+def _warn_of_assumed_model(decoder: Decoder) -> None:
+    method = decoder.recorded.get("method")
+    warn(
+        f"Some sites have no model variables, and are read as {method or 'a plain GEV, with no intervals'}. That is "
+        "wrong if they came from another method. Keep the variables named 'model_…' with a fit."
+    )
 
 
 def open_levels(fit: xr.Dataset) -> xr.Dataset:
@@ -81,31 +78,20 @@ def open_levels(fit: xr.Dataset) -> xr.Dataset:
     opened = _restored(fit, strict=False)
     fit = opened.ds.copy()
     fit.attrs.setdefault("windgrid_kind", "fit")
-    labels = models.plain(fit["model_labels"].attrs)
-    code, codes = models.labels_code(labels), fit["model_labels"]
-    checked = xr.apply_ufunc(
-        _warn_of_labels, codes, kwargs={"code": code}, dask="parallelized", output_dtypes=[float]
-    )
-    if codes.chunks is not None:
-        return fit.assign(return_level=fit["return_level"].copy(data=(fit["return_level"] * checked).data))
-    _correct_settings(fit, opened.decoder)
-    if models.all_are(codes.values, code):
-        fit.attrs = {key: labels[key] for key in SCOPE if key in labels} | fit.attrs
-    elif labels:
-        # These are the first part's of a join, and no longer true of every site.
-        for attrs in (fit.attrs, *(v.attrs for name, v in fit.variables.items() if name != "model_labels")):
-            for key in (*QUANTITY, *SCOPE, ORIGIN):
-                attrs.pop(key, None)
+    if fit["model_labels"].chunks is None:
+        _correct_settings(fit, opened.decoder)
+        _correct_labels(fit)
     return fit
 
 
-def _warn_of_labels(codes: NDArray, code: int) -> NDArray:
-    if not models.all_are(codes, code):
+def check_labels(codes: NDArray, code: int) -> bool:
+    """Whether the labels with this code are true of all the sites, with a warning if not."""
+    if not (hold := models.labels_hold(codes, code)):
         warn(
             "This fit no longer says what its levels are: a mean or a gust, over what time, at what height, in "
             "what season. It has lost its attributes, or was joined to a fit of something else."
         )
-    return np.ones(np.shape(codes))
+    return hold
 
 
 def parameter_arrays(fit: xr.Dataset, names: list[str], channel: str | None) -> dict[str, xr.DataArray]:
@@ -139,11 +125,22 @@ def _restored(fit: xr.Dataset, strict: bool) -> OpenedFit:
         # Format 1 kept the model in attributes alone, as does a fit that has lost the variables.
         labels = fit["return_level"].attrs if "return_level" in fit else {}
         fit = models.with_model(fit, decoder.settings, decoder.recorded, labels, sites)
-    channel = "mechanism" if "mechanism_loc" in fit and "mechanism" in fit.dims else None
-    arrays = parameter_arrays(fit, _PARAMETERS, channel)
-    arrays |= {
-        name: fit[name] for name in ("model_factor", "status", "n_events", "return_level") if name in fit
-    }
+    if not sites.size:
+        return OpenedFit(fit, decoder)
+    # Sites joined on from format 1 are taken to have the others' model, if that gives their levels.
+    unmodelled = fit["model_factor"].isnull() & fit.get("loc", sites * np.nan).notnull()
+    if unmodelled.chunks is not None or unmodelled.any():
+        assumed = models.with_model(fit, decoder.settings, decoder.recorded, fit["model_labels"].attrs, sites)
+        fit = fit.assign(
+            {name: fit[name].where(~unmodelled, assumed[name].variable) for name in models.MODEL_VARIABLES}
+        )
+    channel = next(
+        (dim for dim in ("mechanism", "sector") if f"{dim}_scale" in fit and dim in fit.dims), None
+    )
+    ordered = fit.transpose("return_period", ..., missing_dims="ignore")
+    arrays = parameter_arrays(ordered, [*_PARAMETERS, "return_level"], channel) | {"unmodelled": unmodelled}
+    arrays |= {name: fit[name] for name in ("model_factor", "n_events") if name in fit}
+    arrays |= {"return_level": ordered["return_level"]} if "return_level" in fit else {}
     periods = fit.coords.get("return_period")
     known = periods is not None and "return_level" in fit and set(periods.dims) <= {"return_period"}
     check = partial(_verify, decoder, np.ravel(fit["return_period"]) if known else None, strict)
@@ -159,11 +156,18 @@ def _without_spare_dimensions(fit: xr.Dataset) -> xr.Dataset:
     for name, array in fit.data_vars.items():
         own = {str(name).partition("_")[0], *["sector"] * (name == "direction_factor")}
         own |= {"return_period"} if base_name(name) in BY_PERIOD else set()
-        if speed_exponent(name, 1) is not None:
+        if speed_exponent(name, 1) is not None or name in _PLACES:
             for dim in {"return_period", *channels} & set(array.dims) - own:
-                parts = (fit[name].isel({dim: i}, drop=True) for i in range(fit.sizes[dim]))
-                fit = fit.assign({name: reduce(xr.DataArray.fillna, parts).variable})
+                fit = fit.assign({name: _common_value(fit[name], dim)})
     return fit
+
+
+def _common_value(array: xr.DataArray, dim: str) -> xr.Variable:
+    """What the slices that are not masked agree on. Where they differ it is NaN, and the factor is marked as lost."""
+    parts = [array.isel({dim: i}, drop=True) for i in range(array.sizes[dim])]
+    first, lost = reduce(xr.DataArray.fillna, parts), -1 if array.name == "model_factor" else np.nan
+    agreed = ((array == first) | array.isnull()).all(dim)
+    return (first if array.dtype.kind != "f" else first.where(agreed, lost)).variable
 
 
 def _verify(decoder: Decoder, periods: NDArray | None, strict: bool, arrays: Arrays) -> Labelled:
@@ -171,11 +175,8 @@ def _verify(decoder: Decoder, periods: NDArray | None, strict: bool, arrays: Arr
     factor = np.where(arrays["model_factor"] > 0, arrays["model_factor"], np.nan)
     undone = {name: (values.T / factor).T for name, values in arrays.items()}
     # A site that has values is wrong until its model accounts for them.
-    wrong = (
-        np.isfinite(arrays.get("return_level", arrays.get("loc", factor)))
-        .reshape(factor.size, -1)
-        .any(axis=1)
-    )
+    values = arrays.get("return_level", arrays.get("loc", factor)).reshape(factor.size, -1)
+    wrong = np.isfinite(values).any(axis=1) | (arrays["model_factor"] < 0)
     for sites, settings in decoder.groups(undone):
         if settings is not None:
             wrong[sites] = _disagrees(at_sites(undone, sites), settings, decoder, periods, strict)
@@ -187,6 +188,8 @@ def _verify(decoder: Decoder, periods: NDArray | None, strict: bool, arrays: Arr
         )
     elif strict and (abs((count := undone.get("n_events", factor * 0)) - np.round(count)) > 1e-3).any():
         warn("This fit's 'n_events' is no longer a count, as after averaging, so any intervals may be wrong.")
+    if arrays["unmodelled"].any():
+        _warn_of_assumed_model(decoder)
     return {"factor": ((), np.where(wrong | np.isnan(factor), 1.0, factor))}
 
 
@@ -203,16 +206,23 @@ def _disagrees(
     if problem or periods is None:
         return np.zeros(len(arrays["model_code"]), bool)
     fit = estimates_from({name: v for name, v in arrays.items() if base_name(name) in _PARAMETERS}, settings)
-    with np.errstate(all="ignore"):
-        ratio = speeds(fit, settings, periods)[:, 0] / arrays["return_level"].reshape(len(fit.loc), -1)
-    return (abs(ratio - 1) > 0.01).any(axis=1) | (
-        (abs(fit.shape) > 0).any(axis=1) & (not settings.fitter.free_shape)
+    stored = [
+        arrays[name]
+        for name in ("return_level", "sector_return_level", "mechanism_return_level")
+        if name in arrays
+    ]
+    levels = np.concatenate([each.reshape(len(each), periods.size, -1) for each in stored], axis=2).swapaxes(
+        1, 2
     )
+    with np.errstate(all="ignore"):
+        ratio = speeds(fit, settings, periods)[:, : levels.shape[1]] / levels
+    stray_shape = (abs(fit.shape) > 0).any(axis=1) & (not settings.fitter.free_shape)
+    return (abs(ratio - 1) > 0.01).any(axis=(1, 2)) | stray_shape
 
 
 def _as_fit_of_scaled_winds(fit: xr.Dataset, factor: xr.DataArray) -> xr.Dataset:
     """``fit * k`` multiplies every variable by k. A fit of the winds times k has each times k to its own power."""
-    power, mended = (fit["model_power"] / factor).fillna(1), {}
+    power, mended = (fit["model_power"] / factor / models.MILLION).fillna(1), {}
     for name, array in fit.data_vars.items():
         # Speeds are right already, and a user's own variables are left alone.
         if (unit := speed_exponent(name, 2)) in (None, 1) or array.dtype.kind not in "fiu":
@@ -235,9 +245,24 @@ def _correct_settings(fit: xr.Dataset, decoder: Decoder) -> None:
         return
     if not decoder.recorded and fit["model_code"].attrs:
         return  # the model was only assumed
-    fit.attrs = {key: v for key, v in fit.attrs.items() if key not in {*OPTIONS, "period"} - set(SCOPE)}
+    fit.attrs = {key: v for key, v in fit.attrs.items() if key not in OPTIONS or key in SCOPE}
     fit.attrs |= {key: each.pop() for key, each in values.items() if len(each) == 1 and each != {None}}
     if differing := [key for key, each in values.items() if len(each) > 1]:
         warn(
             f"These fits were joined, and differ in {', '.join(differing)}. What is made from them names none."
         )
+
+
+def _correct_labels(fit: xr.Dataset) -> None:
+    """Take from our own copy the labels that are only the first part's of a join."""
+    codes, labels = fit["model_labels"].values, models.plain(fit["model_labels"].attrs)
+    if not models.all_are(codes, code := models.labels_code(labels)):
+        fit.attrs.pop("period", None)
+    if check_labels(codes, code):
+        fit.attrs = {key: labels[key] for key in SCOPE if key in labels} | fit.attrs
+        return
+    for attrs in (fit.attrs, *(v.attrs for name, v in fit.variables.items() if name != "model_labels")):
+        # A label that the user has since set to something else stays.
+        for key in [key for key, value in labels.items() if np.array_equal(attrs.get(key, ()), value)]:
+            del attrs[key]
+        attrs.pop(ORIGIN, None)

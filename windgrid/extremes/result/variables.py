@@ -64,6 +64,7 @@ _OTHERS = {
     "storm_width": ("mean range of directions that a storm covers", "degree"),
     "coincident_correlation": ("correlation of the same storms' peaks in two sectors", "1"),
     "noncoincident_correlation": ("correlation of two sectors' largest peaks in order of time", "1"),
+    "peak_sum": ("sum of the listed peaks, which shows whether they have been changed", None),
     "first_year": ("first year fitted", None),
     "last_year": ("last year fitted", None),
     "storm_correlation": ("correlation of the errors of stations side by side", "1"),

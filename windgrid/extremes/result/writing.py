@@ -6,6 +6,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from windgrid.conventions.provenance import stamp
+from windgrid.conventions.seasons import season_of
 from windgrid.extremes.collect.collected import Collected
 from windgrid.extremes.collect.supplied import EXTRACTION
 from windgrid.extremes.result.models import with_model
@@ -32,6 +33,7 @@ def finish_fit(
         for name in (name for name in EXTRACTION if name not in request.given):
             attrs.pop(name, None)
             attrs |= {name: ds.attrs[name]} if name in ds.attrs else {}
+        attrs |= {"season": months} if (months := season_of(ds)) else {}
     attrs = {name: value for name, value in attrs.items() if name not in unrecorded}
     recorded = {name: value for name, value in attrs.items() if name != "variable"}
     fit = with_companions(describe(fit, ds, collected.attrs, settings.power, periods, collected.mechanisms))
