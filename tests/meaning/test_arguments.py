@@ -39,7 +39,7 @@ CALLS = {
     "threshold by site": (
         by_station(np.linspace(12, 14, 6)),
         "m/s",
-        lambda v, **_: stations().wind.storms(threshold=v).n_events,
+        lambda v, **_: stations().wind.storms(threshold=v).peak,
     ),
     "threshold by name": (
         by_station(np.linspace(12, 14, 6)),

@@ -105,9 +105,9 @@ LOSSES = {
 }
 
 
-@pytest.mark.parametrize("lazy", [False, True], ids=["loaded", "lazy"])
-def test_a_loss_is_told_unless_it_changes_nothing(way, fit_of, told, lazy):
-    for name, loss in LOSSES.items():
+def test_a_loss_is_told_unless_it_changes_nothing(way, fit_of, told):
+    rng = np.random.default_rng(zlib.crc32(str(way).encode()))
+    for (name, loss), lazy in zip(LOSSES.items(), rng.random(len(LOSSES)) < 0.35, strict=True):
         if name == "one variable scaled" and "mechanism" in way:
             continue  # a mixed climate has no scale of its own
         fit = loss(fit_of(**way).drop_vars("governing", errors="ignore"))

@@ -25,6 +25,7 @@ class Decoder:
         self.recorded = dict(recorded)
         self.settings = recorded_settings(recorded).changed(n_mechanisms=recorded.get("n_mechanisms", 0))
         self.code = model_code(self.settings, self.settings.sectors or self.settings.n_mechanisms)
+        self._searched: dict[int, Settings | None] = {}
 
     def groups(self, arrays: Arrays) -> Iterator[tuple[NDArray, Settings | None]]:
         """The sites of each model, with its settings; None if those cannot be told. Masked sites are in no group."""
@@ -45,26 +46,26 @@ class Decoder:
 
     def _search(self, code: int) -> Settings | None:
         digest, channels = divmod(code // 2, MOST_CHANNELS)
-        for settings in self._candidates():
-            if estimator_digest(settings) == digest:
-                split = {"n_mechanisms": channels} if settings.mechanism else {"sectors": channels or None}
-                return settings.changed(**split, interval="bootstrap" if code % 2 else "simulation")
-        return None
+        if digest not in self._searched:
+            self._searched[digest] = next(
+                (each for each in self._candidates() if estimator_digest(each) == digest), None
+            )
+        if (settings := self._searched[digest]) is None:
+            return None
+        split = {"n_mechanisms": channels} if settings.mechanism else {"sectors": channels or None}
+        return settings.changed(**split, interval="bootstrap" if code % 2 else "simulation")
 
     def _candidates(self) -> Iterator[Settings]:
         """Every estimator, with each word that its options take, and each number's default and recorded value."""
-        switch = (False, True)
         for row in (row for method in METHODS.values() for row in method.with_variants()):
             for name, estimator in row.estimators.items():
                 values: dict[str, Any] = {
                     key: {*choices_of(key), option(key).default, getattr(self.settings, key)}
                     for key in (*estimator.options, "step")
                 }
-                values |= {
-                    "pool": (None, *row.pools),
-                    "trend": switch,
-                    "smooth_sectors": switch,
-                    "mechanism": switch,
+                switches = ("trend", "smooth_sectors", "mechanism")
+                values |= {key: {False, key in row.options} for key in switches} | {
+                    "pool": (None, *row.pools)
                 }
                 base = self.settings.changed(
                     row=row, method=row.name, estimator=name, sectors=None, n_mechanisms=0
