@@ -60,9 +60,14 @@ def model_code(settings: Settings, channels: int) -> int:
     return (estimator_digest(settings) * MOST_CHANNELS + channels) * 2 + (settings.interval == "bootstrap")
 
 
+def labels_in(attrs: Mapping[Any, Any]) -> dict[str, Any]:
+    """The attributes that ``model_labels`` stands for."""
+    return plain({key: attrs[key] for key in (*QUANTITY, *SCOPE, "period") if key in attrs})
+
+
 def labels_code(labels: Mapping[str, Any]) -> int:
     """The value of ``model_labels``."""
-    digits = [_digest([plain(labels).get(key) for key in keys]) % LABEL_BASE for keys in LABEL_PARTS]
+    digits = [_digest([labels_in(labels).get(key) for key in keys]) % LABEL_BASE for keys in LABEL_PARTS]
     return (digits[0] * LABEL_BASE + digits[1]) * LABEL_BASE + digits[2]
 
 
@@ -85,8 +90,7 @@ def _constant(count: xr.DataArray, name: str, value: float, about: Mapping[str, 
 
 def labels_variable(attrs: Mapping[Any, Any], count: xr.DataArray) -> xr.Variable:
     """``model_labels``, for the labels among ``attrs``."""
-    labels = {key: attrs[key] for key in (*QUANTITY, *SCOPE, "period") if key in attrs}
-    return _constant(count, "model_labels", labels_code(labels), labels)
+    return _constant(count, "model_labels", labels_code(attrs), labels_in(attrs))
 
 
 def with_model(

@@ -4,8 +4,10 @@ Every call that takes a fit starts here. Either the fit comes out as `extremes` 
 caller is told what was lost. A lazy fit stays lazy, and is checked block by block when it is computed.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -14,28 +16,15 @@ from numpy.typing import NDArray
 from windgrid.conventions.errors import RecordError, warn
 from windgrid.conventions.provenance import FORMAT_VERSION, ORIGIN, SCOPE, check_format
 from windgrid.conventions.units import SPEED_UNITS, unit_factor
-from windgrid.engine.blocks import Arrays, Labelled, from_arrays, sites_of
-from windgrid.extremes.levels import speeds
+from windgrid.engine.blocks import from_arrays, sites_of
 from windgrid.extremes.options import OPTIONS
 from windgrid.extremes.result import models
-from windgrid.extremes.result.decoding import CODED, Decoder, at_sites
+from windgrid.extremes.result.decoding import CODED, Decoder
+from windgrid.extremes.result.undoing import as_fit_of_scaled_winds, without_spare_dimensions
 from windgrid.extremes.result.variables import (
-    BY_PERIOD,
-    base_name,
-    estimates_from,
     powered_units,
-    speed_exponent,
 )
-from windgrid.extremes.settings import Settings
-
-_PARAMETERS = ["loc", "scale", "shape", "curve_variate"]
-_WHOLE_NUMBERS = ("status", "n_events", "first_year", "last_year", "model_code", "model_labels")
-_PLACES = ("lon", "lat", "name", "elevation", "height")
-
-_NO_LONGER = (
-    "This fit's parameters and model no longer give its own levels. It may have been changed by arithmetic other "
-    "than a factor, or joined to a fit whose model is lost."
-)
+from windgrid.extremes.result.verifying import NO_LONGER, VERIFIED, verify, warn_of_assumed_model
 
 
 @dataclass(frozen=True)
@@ -55,19 +44,11 @@ def open_parameters(fit: xr.Dataset) -> OpenedFit:
         )
     units, expected = fit["loc"].attrs.get("units", ""), powered_units(fit.attrs.get("power", 1))
     if not _has_model(fit) and units.startswith("m") and " s-" in units and units != expected:
-        raise RecordError(f"{_NO_LONGER} Call this on the fit as extremes() gave it.")
+        raise RecordError(f"{NO_LONGER} Call this on the fit as extremes() gave it.")
     opened = _restored(_in_metres_per_second(fit), strict=True)
     if not _has_model(fit) and fit.attrs.get("windgrid_format_version", FORMAT_VERSION) > 1:
-        _warn_of_assumed_model(opened.decoder)
+        warn_of_assumed_model(opened.decoder)
     return opened
-
-
-def _warn_of_assumed_model(decoder: Decoder) -> None:
-    method = decoder.recorded.get("method")
-    warn(
-        f"Some sites have no model variables, and are read as {method or 'a plain GEV, with no intervals'}. That is "
-        "wrong if they came from another method. Keep the variables named 'model_…' with a fit."
-    )
 
 
 def open_levels(fit: xr.Dataset) -> xr.Dataset:
@@ -113,14 +94,15 @@ def _in_metres_per_second(fit: xr.Dataset) -> xr.Dataset:
     return fit.assign({name: array.assign_attrs(units=SPEED_UNITS) for name, array in converted.items()})
 
 
-def _restored(fit: xr.Dataset, strict: bool) -> OpenedFit:
-    fit = _without_spare_dimensions(fit)
-    sites = sites_of(fit["loc" if "loc" in fit else "return_level"], "return_period")
-    recorded = models.plain(fit["model_code"].attrs if _has_model(fit) else {})
+def _recorded(attrs: Mapping[Any, Any]) -> dict[str, Any]:
     names = {*OPTIONS, "period", "n_mechanisms"} - {"variable"}
-    decoder = Decoder(
-        recorded or models.plain({key: value for key, value in fit.attrs.items() if key in names})
-    )
+    return models.plain({key: value for key, value in attrs.items() if key in names})
+
+
+def _restored(fit: xr.Dataset, strict: bool) -> OpenedFit:
+    fit = without_spare_dimensions(fit)
+    sites = sites_of(fit["loc" if "loc" in fit else "return_level"], "return_period")
+    decoder = Decoder(_recorded(fit["model_code"].attrs if _has_model(fit) else {}) or _recorded(fit.attrs))
     if not _has_model(fit):
         # Format 1 kept the model in attributes alone, as does a fit that has lost the variables.
         labels = fit["return_level"].attrs if "return_level" in fit else {}
@@ -138,102 +120,16 @@ def _restored(fit: xr.Dataset, strict: bool) -> OpenedFit:
         (dim for dim in ("mechanism", "sector") if f"{dim}_scale" in fit and dim in fit.dims), None
     )
     ordered = fit.transpose("return_period", ..., missing_dims="ignore")
-    arrays = parameter_arrays(ordered, [*_PARAMETERS, "return_level"], channel) | {"unmodelled": unmodelled}
+    arrays = parameter_arrays(ordered, [*VERIFIED, "return_level"], channel) | {"unmodelled": unmodelled}
     arrays |= {name: fit[name] for name in ("model_factor", "n_events") if name in fit}
     arrays |= {"return_level": ordered["return_level"]} if "return_level" in fit else {}
     periods = fit.coords.get("return_period")
     known = periods is not None and "return_level" in fit and set(periods.dims) <= {"return_period"}
-    check = partial(_verify, decoder, np.ravel(fit["return_period"]) if known else None, strict)
+    check = partial(verify, decoder, np.ravel(fit["return_period"]) if known else None, strict)
     factor = from_arrays(arrays, sites).map(check).to_dataset()["factor"].reset_coords(drop=True)
     if factor.chunks is not None or (factor != 1).any():
-        fit = _as_fit_of_scaled_winds(fit, factor)
+        fit = as_fit_of_scaled_winds(fit, factor)
     return OpenedFit(fit.assign_attrs(decoder.recorded | fit.attrs), decoder)
-
-
-def _without_spare_dimensions(fit: xr.Dataset) -> xr.Dataset:
-    """Undo ``where`` and ``concat``, which spread every variable along the dimension that they work on."""
-    channels = [dim for dim in ("sector", "mechanism") if {f"{dim}_loc", f"{dim}_return_level"} & set(fit)]
-    for name, array in fit.data_vars.items():
-        own = {str(name).partition("_")[0], *["sector"] * (name == "direction_factor")}
-        own |= {"return_period"} if base_name(name) in BY_PERIOD else set()
-        if speed_exponent(name, 1) is not None or name in _PLACES:
-            for dim in {"return_period", *channels} & set(array.dims) - own:
-                fit = fit.assign({name: _common_value(fit[name], dim)})
-    return fit
-
-
-def _common_value(array: xr.DataArray, dim: str) -> xr.Variable:
-    """What the slices that are not masked agree on. Where they differ it is NaN, and the factor is marked as lost."""
-    parts = [array.isel({dim: i}, drop=True) for i in range(array.sizes[dim])]
-    first, lost = reduce(xr.DataArray.fillna, parts), -1 if array.name == "model_factor" else np.nan
-    agreed = ((array == first) | array.isnull()).all(dim)
-    return (first if array.dtype.kind != "f" else first.where(agreed, lost)).variable
-
-
-def _verify(decoder: Decoder, periods: NDArray | None, strict: bool, arrays: Arrays) -> Labelled:
-    """What each site was multiplied by, once its parameters are seen to give its levels."""
-    factor = np.where(arrays["model_factor"] > 0, arrays["model_factor"], np.nan)
-    undone = {name: (values.T / factor).T for name, values in arrays.items()}
-    # A site that has values is wrong until its model accounts for them.
-    values = arrays.get("return_level", arrays.get("loc", factor)).reshape(factor.size, -1)
-    wrong = np.isfinite(values).any(axis=1) | (arrays["model_factor"] < 0)
-    for sites, settings in decoder.groups(undone):
-        if settings is not None:
-            wrong[sites] = _disagrees(at_sites(undone, sites), settings, decoder, periods, strict)
-    if wrong.any():
-        if strict:
-            raise RecordError(f"{_NO_LONGER} Call this on the fit as extremes() gave it.")
-        warn(
-            f"{_NO_LONGER} The levels are used as they stand, but the errors and labels may not belong to them."
-        )
-    elif strict and (abs((count := undone.get("n_events", factor * 0)) - np.round(count)) > 1e-3).any():
-        warn("This fit's 'n_events' is no longer a count, as after averaging, so any intervals may be wrong.")
-    if arrays["unmodelled"].any():
-        _warn_of_assumed_model(decoder)
-    return {"factor": ((), np.where(wrong | np.isnan(factor), 1.0, factor))}
-
-
-def _disagrees(
-    arrays: Arrays, settings: Settings, decoder: Decoder, periods: NDArray | None, strict: bool
-) -> NDArray:
-    by_hand = "method" not in decoder.recorded and settings.method == decoder.settings.method
-    lost = [name for name in settings.row.stored if name not in arrays and not (by_hand and name == "shape")]
-    problem = f"This fit has lost {' and '.join(lost)}. Keep all its variables." if lost else ""
-    if settings.mechanism and np.shape(arrays.get("mechanism_loc", 0))[1:] != (settings.n_mechanisms,):
-        problem = "The combined level needs every mechanism. Select among them afterwards."
-    if problem and strict:
-        raise RecordError(problem)
-    if problem or periods is None:
-        return np.zeros(len(arrays["model_code"]), bool)
-    fit = estimates_from({name: v for name, v in arrays.items() if base_name(name) in _PARAMETERS}, settings)
-    stored = [
-        arrays[name]
-        for name in ("return_level", "sector_return_level", "mechanism_return_level")
-        if name in arrays
-    ]
-    levels = np.concatenate([each.reshape(len(each), periods.size, -1) for each in stored], axis=2).swapaxes(
-        1, 2
-    )
-    with np.errstate(all="ignore"):
-        ratio = speeds(fit, settings, periods)[:, : levels.shape[1]] / levels
-    stray_shape = (abs(fit.shape) > 0).any(axis=1) & (not settings.fitter.free_shape)
-    return (abs(ratio - 1) > 0.01).any(axis=(1, 2)) | stray_shape
-
-
-def _as_fit_of_scaled_winds(fit: xr.Dataset, factor: xr.DataArray) -> xr.Dataset:
-    """``fit * k`` multiplies every variable by k. A fit of the winds times k has each times k to its own power."""
-    power, mended = (fit["model_power"] / factor / models.MILLION).fillna(1), {}
-    for name, array in fit.data_vars.items():
-        # Speeds are right already, and a user's own variables are left alone.
-        if (unit := speed_exponent(name, 2)) in (None, 1) or array.dtype.kind not in "fiu":
-            continue
-        if unit:
-            values = array * factor ** (speed_exponent(name, power) - 1)
-        else:
-            values = (array / factor).round() if base_name(name) in _WHOLE_NUMBERS else array / factor
-            values = values.astype(array.dtype)
-        mended[name] = xr.Variable(values.dims, values.data, array.attrs, array.encoding)
-    return fit.assign(mended)
 
 
 def _correct_settings(fit: xr.Dataset, decoder: Decoder) -> None:
@@ -255,7 +151,7 @@ def _correct_settings(fit: xr.Dataset, decoder: Decoder) -> None:
 
 def _correct_labels(fit: xr.Dataset) -> None:
     """Take from our own copy the labels that are only the first part's of a join."""
-    codes, labels = fit["model_labels"].values, models.plain(fit["model_labels"].attrs)
+    codes, labels = fit["model_labels"].values, models.labels_in(fit["model_labels"].attrs)
     if not models.all_are(codes, code := models.labels_code(labels)):
         fit.attrs.pop("period", None)
     if check_labels(codes, code):
