@@ -2,6 +2,7 @@
 
 import zlib
 
+import dask
 import numpy as np
 import pytest
 import xarray as xr
@@ -25,6 +26,23 @@ def test_any_chunks_and_order_give_the_loaded_fit(way, fit_of, told, no_compute)
     assert set(lazily) == set(loaded)
     with told():
         xr.testing.assert_allclose(other_periods.compute(), expected.wind.return_levels(700))
+
+
+def test_fits_computed_together_keep_their_own_settings(told):
+    ways = [
+        {},
+        {"confidence": 0.9},
+        {"confidence": 0.9 + 1e-9},
+        {"power": 2},
+        {"estimator": "moments"},
+        {"method": "ximis"},
+        {"method": "ximis", "separation": "3D"},
+    ]
+    ds = stations().chunk(station=3).assign_coords(stations().coords)
+    with told():
+        together = dask.compute(*(ds.wind.extremes(50, **way) for way in ways))
+        for fit, way in zip(together, ways, strict=True):
+            xr.testing.assert_identical(fit, stations().wind.extremes(50, **way))
 
 
 def daily_at_one_station(ds):

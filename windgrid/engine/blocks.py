@@ -1,5 +1,6 @@
 """Per-site results held block by block, lazily or in memory, so that the code above sees only flat arrays."""
 
+import hashlib
 import math
 import warnings
 from collections.abc import Callable, Hashable, Mapping
@@ -12,6 +13,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 from dask.base import tokenize
+from dask.blockwise import blockwise
 from dask.highlevelgraph import HighLevelGraph
 from numpy.typing import NDArray
 
@@ -91,18 +93,9 @@ class Blocks:
         variables = {}
         for name, (dims, example) in self.blank.items():
             if isinstance(self.data, Block):
-                values = _unfold(name, self.data)
+                values: Any = _unfold(name, self.data)
             else:
-                index = tuple(f"site{axis}" for axis in range(self.data.ndim))
-                values = da.blockwise(
-                    partial(_unfold, name),
-                    (*dims, *index),
-                    self.data,
-                    index,
-                    new_axes=dict(zip(dims, example.shape[1:], strict=True)),
-                    meta=np.empty((0,) * (len(dims) + len(index)), example.dtype),
-                    token=name,
-                )
+                values = per_chunk(partial(_unfold, name), self.data, name, example.dtype, example.shape[1:])
             variables[name] = ((*dims, *self.sites.dims), values)
         return xr.Dataset(variables, coords=self.sites.coords)
 
@@ -158,11 +151,38 @@ def objects(function: Callable[..., Any], arrays: list[da.Array], label: str) ->
     return da.blockwise(function, index, *pairs, align_arrays=False, meta=meta, token=label)
 
 
-def from_layer(name: str, layer: dict, source: da.Array, chunks: tuple[tuple[int, ...], ...]) -> da.Array:
-    """A dask array of objects, from tasks that depend on ``source``."""
+def per_chunk(
+    function: Callable[[Any], NDArray],
+    source: da.Array,
+    label: str,
+    dtype: Any,
+    leading: tuple[int, ...] = (),
+) -> da.Array:
+    """``function`` of each chunk, which may add ``leading`` axes. ``label`` must tell it from every other function.
+
+    A fit has dozens of such arrays, and dask's general way to build one would cost more than a small fit does.
+    """
+    name = f"{label}-{hashlib.sha256(source.name.encode()).hexdigest()[:32]}"
+    axes = tuple(range(len(leading) + source.ndim))
+    layer = blockwise(
+        function,
+        name,
+        axes,
+        source.name,
+        axes[len(leading) :],
+        numblocks={source.name: source.numblocks},
+        new_axes=dict(enumerate(leading)),
+    )
+    return from_layer(name, layer, source, (*((size,) for size in leading), *source.chunks), dtype)
+
+
+def from_layer(
+    name: str, layer: Mapping, source: da.Array, chunks: tuple[tuple[int, ...], ...], dtype: Any = object
+) -> da.Array:
+    """A dask array, by default of objects, from tasks that depend on ``source``."""
     dependencies: list[Any] = [source]
     graph = HighLevelGraph.from_collections(name, layer, dependencies)
-    return da.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks), object))
+    return da.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks), dtype))
 
 
 def pad(array: NDArray, width: int) -> NDArray:

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
+from dask.base import normalize_token
 
 from windgrid.conventions.units import seconds
 from windgrid.extremes.options import SEPARATION_RULES, option
@@ -18,6 +19,10 @@ class Settings(SimpleNamespace):
     """Each option of `windgrid.extremes.options` is an attribute. Arrays are not held, so this is small to send."""
 
     row: "Method"
+
+    def __dask_tokenize__(self) -> object:
+        # The row's name stands for its functions, which would be slow to digest for every graph.
+        return normalize_token(vars(self) | {"row": self.row.name})
 
     def changed(self, **values: Any) -> "Settings":
         """A copy with other values."""

@@ -61,7 +61,7 @@ def to_site(ds: xr.Dataset, gust_ratio: Any, category: Any) -> xr.Dataset:
         [name for name, kind in kinds.items() if kind not in (*_SCALED, *_UNCHANGED, *MODEL_VARIABLES)]
     )
     if "model_labels" in out:
-        out["model_labels"] = labels_variable(about | {"terrain": terrain}, out["model_factor"].fillna(0))
+        out["model_labels"] = labels_variable(about | {"terrain": terrain}, out["model_factor"])
     for name in (name for name, kind in kinds.items() if kind in _SCALED):
         levels = (ds[name] / factor).transpose(*ds[name].dims, ...)
         out[name] = levels.drop_attrs(deep=False).assign_attrs(ds[name].attrs, terrain=terrain)

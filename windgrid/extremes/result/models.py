@@ -10,6 +10,7 @@ After a join those are the first part's, and a site whose number differs is know
 import json
 import zlib
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from windgrid.conventions.provenance import QUANTITY, SCOPE
+from windgrid.engine.blocks import per_chunk
 from windgrid.extremes.settings import Settings
 
 MODEL_VARIABLES = {
@@ -82,10 +84,12 @@ def all_are(values: NDArray, code: int) -> bool:
 
 
 def _constant(count: xr.DataArray, name: str, value: float, about: Mapping[str, Any]) -> xr.Variable:
-    """``value`` at the sites of ``count``, which is not negative. If that is lazy, they are one piece of work."""
-    return xr.Variable(
-        count.dims, (count.data >= 0) * float(value), {"long_name": MODEL_VARIABLES[name], **plain(about)}
+    """``value`` at the sites of ``count``. If that is lazy, they are one piece of work."""
+    fill = partial(np.full_like, fill_value=value, dtype=float)
+    values = (
+        fill(count.values) if count.chunks is None else per_chunk(fill, count.data, f"{name}_{value}", float)
     )
+    return xr.Variable(count.dims, values, {"long_name": MODEL_VARIABLES[name], **plain(about)})
 
 
 def labels_variable(attrs: Mapping[Any, Any], count: xr.DataArray) -> xr.Variable:
