@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
+import windgrid as wg
 from tests.pinned.cases import stations
 
 
@@ -111,3 +112,28 @@ def test_missing_value_codes_are_not_taken_for_signed_directions(told):
     with told() as said:
         ds.chunk(time=7001).wind.extremes(sectors=4).compute()
     assert said == []
+
+
+@pytest.mark.parametrize("road", ["loaded", "chunked", "xarray", "open_grid"])
+def test_time_bounds_give_the_averaging_time(road, tmp_path, no_compute):
+    """Simulated 10-minute means, kept every six hours: the step alone would call them 6-hour means."""
+    time = xr.date_range("1990", "2009-12-31 18:00", freq="6h")
+    speed = 8 * np.random.default_rng(0).weibull(2, (time.size, 2, 2))
+    ds = xr.Dataset(
+        {
+            "sfcWind": (("time", "lat", "lon"), speed, {"units": "m s-1", "cell_methods": "time: mean"}),
+            "time_bnds": (("time", "bnds"), np.stack([time - np.timedelta64(10, "m"), time], axis=1)),
+        },
+        {"time": ("time", time, {"bounds": "time_bnds"}), "lat": [50.0, 51.0], "lon": [0.0, 1.0]},
+    )
+    path = tmp_path / "simulated.nc"
+    ds.to_netcdf(path, encoding={"time": {"units": "minutes since 1990-01-01"}})
+    records = {
+        "loaded": lambda: ds,
+        "chunked": lambda: ds.chunk(time=5000),
+        "xarray": lambda: xr.open_dataset(path, chunks={"time": 5000}),
+        "open_grid": lambda: wg.open_grid(path),
+    }[road]()
+    with no_compute():
+        fit = records.wind.extremes(50)
+    assert fit.return_level.attrs["averaging_time"] == "10 min"

@@ -111,13 +111,21 @@ def quantity_of(ds: xr.Dataset, name: str) -> dict[str, Any]:
 
 
 def _step(ds: xr.Dataset) -> float | None:
-    """The seconds that one value covers: from the time bounds if they are at hand, else the usual step."""
+    """The seconds that one value covers: from the time bounds if there are any, else the usual step."""
     if "time" not in ds.indexes or ds["time"].dtype.kind not in "MO":
         return None
     bounds = ds.variables.get(ds["time"].attrs.get("bounds", ds["time"].encoding.get("bounds")))
-    if bounds is not None and bounds.chunks is None and bounds.dtype.kind in "MO":
-        spans = np.diff(bounds.transpose("time", ...)[:100].values).ravel()
+    if bounds is not None and bounds.dtype.kind in "MO":
+        spans = np.diff(_read_now(bounds.transpose("time", ...)[:100])).ravel()
     else:
         spans = np.diff(ds["time"].values[:1000])
     length = pd.to_timedelta(spans).median().total_seconds() if spans.size else 0
     return round(length) if length > 0 else None
+
+
+def _read_now(few: xr.Variable) -> np.ndarray:
+    """A few values that label a result, read in this thread unless a cluster may be holding them."""
+    import dask  # here, to keep `import windgrid` light
+
+    on_cluster = dask.config.get("scheduler", None) == "dask.distributed"
+    return few.compute(scheduler=None if on_cluster else "synchronous").values
