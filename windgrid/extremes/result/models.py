@@ -67,9 +67,10 @@ def labels_in(attrs: Mapping[Any, Any]) -> dict[str, Any]:
     return plain({key: attrs[key] for key in (*QUANTITY, *SCOPE, "period") if key in attrs})
 
 
-def labels_code(labels: Mapping[str, Any]) -> int:
+def labels_code(attrs: Mapping[str, Any]) -> int:
     """The value of ``model_labels``."""
-    digits = [_digest([labels_in(labels).get(key) for key in keys]) % LABEL_BASE for keys in LABEL_PARTS]
+    labels = labels_in(attrs)
+    digits = [_digest([labels.get(key) for key in keys]) % LABEL_BASE for keys in LABEL_PARTS]
     return (digits[0] * LABEL_BASE + digits[1]) * LABEL_BASE + digits[2]
 
 

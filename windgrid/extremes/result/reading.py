@@ -21,9 +21,7 @@ from windgrid.extremes.options import OPTIONS
 from windgrid.extremes.result import models
 from windgrid.extremes.result.decoding import CODED, Decoder
 from windgrid.extremes.result.undoing import as_fit_of_scaled_winds, without_spare_dimensions
-from windgrid.extremes.result.variables import (
-    powered_units,
-)
+from windgrid.extremes.result.variables import powered_units
 from windgrid.extremes.result.verifying import NO_LONGER, VERIFIED, verify, warn_of_assumed_model
 
 

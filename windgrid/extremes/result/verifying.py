@@ -7,10 +7,7 @@ from windgrid.conventions.errors import RecordError, warn
 from windgrid.engine.blocks import Arrays, Labelled
 from windgrid.extremes.levels import speeds
 from windgrid.extremes.result.decoding import Decoder, at_sites
-from windgrid.extremes.result.variables import (
-    base_name,
-    estimates_from,
-)
+from windgrid.extremes.result.variables import base_name, estimates_from
 from windgrid.extremes.settings import Settings
 
 VERIFIED = ["loc", "scale", "shape", "curve_variate"]
