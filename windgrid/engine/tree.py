@@ -1,25 +1,27 @@
 """Reduce the time axis chunk by chunk, and merge the summaries in a tree.
 
-A reducer decides about a moment from the rows within ``reach`` of it. Each chunk is summarised where it lies,
-up to the whole days that it can decide alone, and keeps a few rows from each end. The days across a chunk
-boundary are summarised from those rows. So every day is decided exactly once, from the same rows, however the
-record is chunked.
+The record is cut into a few *stretches* of several chunks. Within a stretch, summaries merge in pairs. Each stretch
+is then added to the summary of all before it, which gives a `Milestone`: nothing later needs an earlier chunk, so
+a long run can save it and carry on from there.
 """
 
+import math
 from functools import partial
 from itertools import pairwise, product
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import dask.array as da
 import dask.threaded
 import numpy as np
 import xarray as xr
 from dask.base import tokenize
+from dask.blockwise import BlockwiseDepDict, blockwise
+from dask.highlevelgraph import HighLevelGraph
 from numpy.typing import NDArray
 
-from windgrid.conventions.calendars import DAY
-from windgrid.engine.blocks import Block, Blocks, from_layer, objects, sites_of
-from windgrid.engine.rows import Rows, Source, to_rows
+from windgrid.engine.blocks import Block, Blocks, from_layer, sites_of
+from windgrid.engine.leaves import Leaf, Reducer, Span, long_enough, spans, summarised, with_seam
+from windgrid.engine.rows import Source
 
 # Summaries merged at once. Each further one would wait in memory at every level of the tree.
 FAN_IN = 2
@@ -27,58 +29,48 @@ FAN_IN = 2
 # A record in memory is cut into slabs of about this many values, which bounds the temporary arrays.
 SLAB_VALUES = 2**24
 
+# A stretch holds at most this many bytes, and a run has at least this many stretches in all its tiles, so long as
+# each stretch keeps enough chunks for a few threads.
+STRETCH_BYTES, FEWEST_STRETCHES, FEWEST_CHUNKS_A_STRETCH = 4 * 2**30, 12, 4
 
-class Reducer(Protocol):
-    """What to keep of a stretch of time, and how to join consecutive stretches."""
-
-    @property
-    def reach(self) -> int:
-        """How many seconds either side of a moment can bear on it."""
-
-    def summarise(self, rows: Rows, own: slice) -> Any:
-        """The summary of the rows ``own``, which are whole days; the others are there to be consulted."""
-
-    def merge(self, summaries: list[Any]) -> Any:
-        """The summary of consecutive stretches."""
-
-    def finish(self, summary: Any) -> Any:
-        """The events of the whole record."""
+_MILESTONE = "so-far-"
 
 
-class Leaf(NamedTuple):
-    """A chunk's summary for the seconds from ``start`` to ``stop``, and its first and last rows."""
+class Milestone(NamedTuple):
+    """Of the task that summarises a ``tile`` of sites from the record's start to the end of one ``stretch``."""
 
-    shape: tuple[int, ...]
-    summary: Any
-    start: int
-    stop: int
-    head: Rows
-    tail: Rows
+    tile: tuple[int, ...]
+    stretch: int
+
+
+def milestone_of(key: Any) -> Milestone | None:
+    """What a key of dask's graph is the milestone of, if it is one."""
+    if isinstance(key, tuple) and str(key[0]).startswith(_MILESTONE):
+        return Milestone(key[2:], key[1])
+    return None
 
 
 def reduce_time(source: Source, reducer: Reducer) -> Blocks:
     """The events of every site: lazy if any field is."""
     template, seconds = source.template, source.seconds
     axis = template.get_axis_num("time")
-    fields = {name: _aligned(field, template) for name, field in source.fields.items()}
-    along_time = [-1 if dim == "time" else 1 for dim in template.dims]
-    fields |= {"seconds": seconds.reshape(along_time), "index": np.arange(seconds.size).reshape(along_time)}
-    leaf = partial(_leaf, reducer, tuple(fields), axis, (seconds[0], seconds[-1]))
+    fields = [_aligned(field, template) for field in source.fields.values()]
+    leaf = partial(summarised, reducer, tuple(source.fields), axis)
     sites = sites_of(template, "time")
 
-    nothing = [
-        np.full([1] * template.ndim, np.nan if f.dtype.kind == "f" else 0, f.dtype) for f in fields.values()
-    ]
-    nothing[-2] += seconds[0]
-    blank = reducer.finish(_leaf(reducer, tuple(fields), axis, (seconds[0], seconds[0]), *nothing).summary)
+    nothing = [np.full([1] * template.ndim, np.nan if f.dtype.kind == "f" else 0, f.dtype) for f in fields]
+    blank = reducer.finish(leaf(Span(seconds[:1], 0, False, False), *nothing).summary)
 
-    lazy = [field for field in fields.values() if isinstance(field, da.Array)]
+    lazy = [field for field in fields if isinstance(field, da.Array)]
     if not lazy:
-        return Blocks(sites, _in_memory(reducer, leaf, list(fields.values()), axis, seconds), blank)
+        return Blocks(sites, _in_memory(reducer, leaf, fields, axis, seconds), blank)
     chunks = [c if sum(c) == n else (n,) for c, n in zip(lazy[0].chunks, template.shape, strict=True)]
-    chunks[axis] = _long_enough(chunks[axis], seconds, reducer.reach)
-    arrays = [_chunked(field, chunks) for field in fields.values()]
-    return Blocks(sites, _tree(reducer, objects(leaf, arrays, "summarise"), axis), blank)
+    tile_sites = math.prod(max(c) for dim, c in enumerate(chunks) if dim != axis)
+    chunks[axis] = long_enough(chunks[axis], seconds, reducer.reach, tile_sites)
+    arrays = [_chunked(field, chunks) for field in fields]
+    leaves = _leaves(leaf, arrays, axis, seconds, reducer.reach)
+    tile_bytes = tile_sites * seconds.size * sum(f.itemsize for f in fields if f.shape[axis] > 1)
+    return Blocks(sites, _tree(reducer, leaves, axis, tile_bytes), blank)
 
 
 def _aligned(field: xr.DataArray, template: xr.DataArray) -> Any:
@@ -88,89 +80,85 @@ def _aligned(field: xr.DataArray, template: xr.DataArray) -> Any:
 
 def _chunked(field: Any, chunks: list[tuple[int, ...]]) -> da.Array:
     wanted = tuple(c if sum(c) == n else (1,) for c, n in zip(chunks, field.shape, strict=True))
-    return field.rechunk(wanted) if isinstance(field, da.Array) else da.from_array(field, chunks=wanted)
+    if not isinstance(field, da.Array):
+        return da.from_array(field, chunks=wanted)
+    return field if field.chunks == wanted else field.rechunk(wanted)
 
 
-def _long_enough(sizes: tuple[int, ...], seconds: NDArray, reach: int) -> tuple[int, ...]:
-    """Join neighbouring chunks that are too short to have a middle of their own."""
-    shortest = 2 * (reach + DAY)
-    cuts = [0]
-    for stop in np.cumsum(sizes):
-        if cuts[-1] < stop < seconds.size:
-            before, after = seconds[stop - 1] - seconds[cuts[-1]], seconds[-1] - seconds[stop]
-            if min(before, after) >= shortest:
-                cuts.append(int(stop))
-    return tuple(np.diff([*cuts, seconds.size]).tolist())
-
-
-def _leaf(
-    reducer: Reducer, names: tuple[str, ...], axis: int, ends: tuple[int, int], *blocks: NDArray
-) -> Leaf:
-    rows = to_rows(dict(zip(names, blocks, strict=True)), axis)
-    seconds, reach = rows["seconds"], reducer.reach
-    start = -(-(seconds[0] + reach) // DAY) * DAY if seconds[0] > ends[0] else seconds[0]
-    stop = (seconds[-1] - reach) // DAY * DAY if seconds[-1] < ends[1] else seconds[-1] + 1
-    first, last, head, tail = np.searchsorted(seconds, [start, stop, start + reach, stop - reach])
-    # One more row at each end lets a reducer see a gap, however long.
-    head, tail = head + 1, max(tail - 1, 0)
-    edges = rows.cut(slice(head), copy=True), rows.cut(slice(tail, None), copy=True)
-    return Leaf(
-        blocks[0].shape[:axis] + blocks[0].shape[axis + 1 :],
-        reducer.summarise(rows, slice(first, last)),
-        start,
-        stop,
-        *edges,
+def _leaves(leaf: partial, arrays: list[da.Array], axis: int, seconds: NDArray, reach: int) -> da.Array:
+    """A dask array whose chunks are each a `Leaf`. It is blockwise, so that dask can fuse it with the reading."""
+    first, index = arrays[0], tuple(range(arrays[0].ndim))
+    name = f"summarise-{tokenize(leaf, seconds, [array.name for array in arrays])}"
+    places = BlockwiseDepDict(
+        {(i,): span for i, span in enumerate(spans(first.chunks[axis], seconds, reach))}
     )
+    pairs = [item for array in arrays for item in (array.name, index)]
+    numblocks = {array.name: array.numblocks for array in arrays}
+    layer = blockwise(leaf, name, index, places, (axis,), *pairs, numblocks=numblocks)
+    dependencies: list[Any] = list(arrays)
+    graph = HighLevelGraph.from_collections(name, layer, dependencies)
+    return da.Array(graph, name, first.chunks, meta=np.empty((0,) * first.ndim, object))
 
 
-def _with_seam(reducer: Reducer, before: Leaf, after: Leaf | None = None) -> Block:
-    """A chunk's summary, carried on to where the next chunk's begins."""
-    if after is None:
-        return Block(before.shape, before.summary)
-    rows = Rows({name: np.concatenate([before.tail[name], after.head[name]]) for name in before.tail})
-    seam = reducer.summarise(rows, slice(*np.searchsorted(rows["seconds"], [before.stop, after.start])))
-    return Block(before.shape, reducer.merge([before.summary, seam]))
-
-
-def _merge(reducer: Reducer, last: bool, parts: list[Block]) -> Block:
-    summary = reducer.merge([part.content for part in parts])
-    return Block(parts[0].shape, reducer.finish(summary) if last else summary)
-
-
-def _tasks(reducer: Reducer, leaves: list[Any], result: tuple) -> dict[Any, Any]:
-    """The tasks that take one block of sites from its leaves to ``result``."""
-    name, *site = result
-    keys = [(f"merge-{name}", 0, i, *site) for i in range(len(leaves))]
-    tasks: dict[Any, Any] = {
-        key: (partial(_with_seam, reducer), *leaves[i : i + 2]) for i, key in enumerate(keys)
-    }
-    depth = 0
-    while len(keys) > FAN_IN:
-        depth += 1
-        groups = [keys[i : i + FAN_IN] for i in range(0, len(keys), FAN_IN)]
-        keys = [(f"merge-{name}", depth, i, *site) for i in range(len(groups))]
-        tasks |= {key: (partial(_merge, reducer, False), g) for key, g in zip(keys, groups, strict=True)}
-    return tasks | {result: (partial(_merge, reducer, True), keys)}
-
-
-def _tree(reducer: Reducer, leaves: da.Array, axis: int) -> da.Array:
-    name = f"events-{tokenize(leaves)}"
-    chunks = leaves.chunks[:axis] + leaves.chunks[axis + 1 :]
+def _tree(reducer: Reducer, leaves: da.Array, axis: int, tile_bytes: int) -> da.Array:
+    name = leaves.name.replace("summarise", "events")
+    chunks, count = leaves.chunks[:axis] + leaves.chunks[axis + 1 :], leaves.numblocks[axis]
+    wanted = max(tile_bytes / STRETCH_BYTES, FEWEST_STRETCHES * count / leaves.npartitions)
+    stretches = max(min(math.ceil(wanted), count // FEWEST_CHUNKS_A_STRETCH), 1)
     layer: dict[Any, Any] = {}
-    for site in product(*(range(len(c)) for c in chunks)):
-        keys = [(leaves.name, *site[:axis], i, *site[axis:]) for i in range(leaves.numblocks[axis])]
-        layer |= _tasks(reducer, keys, (name, *site))
+    for tile in product(*(range(len(c)) for c in chunks)):
+        keys = [(leaves.name, *tile[:axis], i, *tile[axis:]) for i in range(count)]
+        layer |= _tasks(reducer, keys, (name, *tile), stretches)
     return from_layer(name, layer, leaves, chunks)
 
 
-def _in_memory(reducer: Reducer, leaf: Any, fields: list[NDArray], axis: int, seconds: NDArray) -> Block:
-    """The same tree over views of the arrays, since wrapping them for dask would copy them."""
-    length = max(SLAB_VALUES * seconds.size // max(fields[0].size, 1), 1)
-    sizes = _long_enough((length,) * (seconds.size // length), seconds, reducer.reach)
-    if len(sizes) == 1:
-        return _merge(reducer, True, [_with_seam(reducer, leaf(*fields))])
+def _tasks(reducer: Reducer, leaves: list[Any], result: tuple, stretches: int) -> dict[Any, Any]:
+    """The tasks that take one tile of sites from its leaves to ``result``."""
+    name, *tile = result
+    seam, merge = partial(with_seam, reducer), partial(_merge, reducer)
     tasks: dict[Any, Any] = {}
-    for i, (start, stop) in enumerate(pairwise(np.cumsum([0, *sizes]))):
-        slab = (slice(None),) * axis + (slice(start, stop),)
-        tasks["slab", i] = (partial(leaf, *(f[slab] if f.shape[axis] > 1 else f for f in fields)),)
-    return dask.threaded.get(tasks | _tasks(reducer, list(tasks), ("events",)), ("events",))
+    so_far = None
+
+    def add(*task: Any) -> tuple:
+        tasks[key := (f"merge-{name}", len(tasks), *tile)] = task
+        return key
+
+    cuts = [len(leaves) * i // stretches for i in range(stretches + 1)]
+    for stretch, (start, stop) in enumerate(pairwise(cuts)):
+        parts = [add(seam, *pair) for pair in pairwise(leaves[start:stop])]
+        while len(parts) > FAN_IN:
+            groups = [parts[i : i + FAN_IN] for i in range(0, len(parts), FAN_IN)]
+            parts = [add(merge, group) if len(group) > 1 else group[0] for group in groups]
+        earlier = [] if so_far is None else [add(seam, so_far, leaves[start])]
+        so_far = (f"{_MILESTONE}{name}", stretch, *tile)
+        tasks[so_far] = (partial(_ending_with, reducer), [*earlier, *parts], leaves[stop - 1])
+    return tasks | {result: (partial(_finish, reducer), so_far)}
+
+
+def _merge(reducer: Reducer, parts: list[Block]) -> Block:
+    return Block(parts[0].shape, reducer.merge([part.content for part in parts]))
+
+
+def _ending_with(reducer: Reducer, parts: list[Block], last: Leaf) -> Leaf:
+    """``last`` with the summaries of all the time before it taken into its own."""
+    return last._replace(summary=reducer.merge([*(part.content for part in parts), last.summary]), head=None)
+
+
+def _finish(reducer: Reducer, whole: Leaf) -> Block:
+    whole = Leaf(*whole)  # one that was saved comes back as a plain tuple
+    return Block(whole.shape, reducer.finish(whole.summary))
+
+
+def _in_memory(reducer: Reducer, leaf: partial, fields: list[NDArray], axis: int, seconds: NDArray) -> Block:
+    """The same tree over views of the arrays, since wrapping them for dask would copy them."""
+    sites = max(fields[0].size // seconds.size, 1)
+    length = max(SLAB_VALUES // sites, 1)
+    sizes = long_enough((length,) * (seconds.size // length), seconds, reducer.reach, sites)
+    slabs = []
+    for span in spans(sizes, seconds, reducer.reach):
+        rows = (slice(None),) * axis + (slice(span.first_row, span.first_row + span.seconds.size),)
+        slabs.append(partial(leaf, span, *(f[rows] if f.shape[axis] > 1 else f for f in fields)))
+    if len(slabs) == 1:
+        return _finish(reducer, _ending_with(reducer, [], slabs[0]()))
+    tasks: dict[Any, Any] = {("slab", i): (slab,) for i, slab in enumerate(slabs)}
+    return dask.threaded.get(tasks | _tasks(reducer, list(tasks), ("events",), 1), ("events",))

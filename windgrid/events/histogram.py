@@ -33,7 +33,7 @@ class Bins(NamedTuple):
 
 @dataclass(frozen=True)
 class HistogramReducer:
-    """A `windgrid.engine.tree.Reducer` that gives `Bins`. Unless ``by_year``, all years are one."""
+    """A `windgrid.engine.leaves.Reducer` that gives `Bins`. Unless ``by_year``, all years are one."""
 
     coverage: Coverage
     channels: Channels
