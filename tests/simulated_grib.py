@@ -85,3 +85,31 @@ def opened_by_cfgrib(path, name=None):
         for variable in part.data_vars.values():
             variable.encoding["grib"] = True
     return parts
+
+
+def mutated(content, rng):
+    """``content`` with one to three faults: a flipped bit, extreme or random bytes, a loss or a repeat."""
+    content = bytearray(content)
+    for _ in range(rng.integers(1, 4)):
+        at, length, fault = rng.integers(len(content)), rng.integers(1, 5), rng.integers(8)
+        if fault < 3:
+            content[at] ^= 1 << rng.integers(8)
+        elif fault < 6:
+            content[at : at + length] = (bytes(length), b"\xff" * length, rng.bytes(length))[fault - 3]
+        else:
+            content[at : at + length] = content[at : at + length] * (2 if fault == 7 else 0)
+    return bytes(content)
+
+
+def section(message, number):
+    """Where a section starts. In GRIB 1 only the numbers of those that are present count."""
+    at, width = (8, 3) if message[7] == 1 else (16, 4)
+    for passed in range(1, 8):
+        if (passed if message[7] == 1 else message[at + 4]) == number:
+            break
+        at += int.from_bytes(message[at : at + width])
+    return at
+
+
+def overwritten(message, at, octets):
+    return message[:at] + octets + message[at + len(octets) :]

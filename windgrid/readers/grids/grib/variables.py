@@ -1,0 +1,113 @@
+"""Set every field of a GRIB file in its place along time, as cfgrib would have."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from cfgrib.xarray_store import merge_datasets
+from xarray.core.indexing import LazilyIndexedArray
+
+from windgrid.conventions.names import role
+from windgrid.conventions.notes import noted
+from windgrid.readers.grids.grib.index import Index, Source
+from windgrid.readers.grids.grib.layout import GRID_DIMS, Cube, cubes_of
+from windgrid.readers.grids.grib.library import Kind, describe
+from windgrid.readers.grids.grib.packing import check_sizes
+from windgrid.readers.grids.grib.reading import ABSENT, GribArray
+
+
+def datasets_of(source: Source, index: Index) -> list[xr.Dataset]:
+    """What `cfgrib.open_datasets` gives with ``time_dims=["valid_time"]``, but read by `GribArray`."""
+    examples = index.fields[np.unique(index.kind_numbers, return_index=True)[1]]
+    with source.opened() as file:
+        kinds = [describe(file, headers, field) for headers, field in zip(index.kinds, examples, strict=True)]
+        check_sizes(
+            index.fields, np.array([kind.keys["numberOfPoints"] for kind in kinds])[index.kind_numbers]
+        )
+        cubes = cubes_of(file, kinds, examples)
+    by_level: dict[str, list[xr.Dataset]] = {}
+    for cube in cubes:
+        ds = _along_time(source, index, kinds, cube)
+        (array,) = ds.data_vars.values()
+        by_level.setdefault(array.attrs.get("GRIB_typeOfLevel", "undef"), []).append(ds)
+    with warnings.catch_warnings(action="ignore", category=FutureWarning):  # cfgrib's use of xr.merge
+        parts = [
+            ds.squeeze()
+            for level in sorted(by_level)
+            for ds in merge_datasets(by_level[level], join="exact", combine_attrs="identical")
+        ]
+    return _with_repeats_noted(parts, source.name)
+
+
+def _along_time(source: Source, index: Index, kinds: list[Kind], cube: Cube) -> xr.Dataset:
+    """A variable at all of its valid times."""
+    (name,) = cube.template.data_vars
+    template = cube.template.variables[name]
+    dims = [dim for dim in template.dims if dim not in GRID_DIMS]
+    own = np.array([kind.label in cube.places for kind in kinds])[index.kind_numbers]
+    fields, numbers = index.fields[own], index.kind_numbers[own]
+
+    leads = np.array([kind.lead for kind in kinds])
+    times, rows = np.unique(fields["reference_time"] + leads[numbers], return_inverse=True)
+    places = np.array([cube.places.get(kind.label, (0,) * len(dims)) for kind in kinds])[numbers]
+    places[:, dims.index("valid_time")] = rows
+    slots = np.full([times.size if dim == "valid_time" else template.sizes[dim] for dim in dims], ABSENT)
+    addresses = np.ravel_multi_index(tuple(places.T), slots.shape)
+    kept = _one_for_each(addresses, fields["reference_time"])
+    slots.flat[addresses[kept]] = np.arange(kept.size)
+
+    array = GribArray(source, fields[kept], slots, template.shape[len(dims) :], cube.order)
+    encoding = template.encoding | {
+        "source": source.path,
+        "original_shape": array.shape,
+        "grib": True,
+        "stored_bytes": _stored_bytes(array.fields, index.fields),
+        "repeated_messages": fields.size - kept.size,
+    }
+    variables: dict[Any, xr.Variable] = dict(cube.template.variables)
+    variables[name] = xr.Variable(template.dims, LazilyIndexedArray(array), template.attrs, encoding)
+    variables["valid_time"] = _dates(times, variables["valid_time"])
+    return xr.Dataset(variables, attrs=cube.template.attrs).set_coords(list(cube.template.coords))
+
+
+def _one_for_each(addresses: np.ndarray, reference_times: np.ndarray) -> np.ndarray:
+    """The field that cfgrib keeps for each address: the first of the forecast run that is the last to appear."""
+    distinct, kept = np.unique(addresses, return_index=True)
+    if distinct.size == addresses.size:
+        return kept
+    firsts = np.unique(np.stack([addresses, reference_times]), axis=1, return_index=True)[1]
+    latest_first = np.sort(firsts)[::-1]
+    return latest_first[np.unique(addresses[latest_first], return_index=True)[1]]
+
+
+def _stored_bytes(own: np.ndarray, every: np.ndarray) -> int:
+    """The length of a variable's messages. The fields of one message have equal shares of it."""
+    starts = every["start"]
+    sharing = starts.searchsorted(own["start"], "right") - starts.searchsorted(own["start"], "left")
+    return int((own["length"] // sharing).sum())
+
+
+def _dates(seconds: np.ndarray, template: xr.Variable) -> xr.Variable:
+    """Seconds since 1970 as xarray would decode them."""
+    if abs(seconds).max() < 9e9:  # within the range of nanoseconds
+        dates = seconds.astype("datetime64[s]").astype(template.dtype)
+        return xr.Variable(template.dims, dates, template.attrs, template.encoding)
+    attrs = template.attrs | {key: template.encoding[key] for key in ("units", "calendar")}
+    with warnings.catch_warnings(action="ignore", category=xr.SerializationWarning):
+        return xr.decode_cf(xr.Dataset({"valid_time": (template.dims, seconds, attrs)})).variables[
+            "valid_time"
+        ]
+
+
+def _with_repeats_noted(parts: list[xr.Dataset], file: str) -> list[xr.Dataset]:
+    """Warn of messages that were left out, but not of other quantities' in a file that has wind or pressure."""
+    known = any(role(name, ds.variables[name]) for ds in parts for name in ds.data_vars)
+    for i, ds in enumerate(parts):
+        for name in ds.data_vars:
+            count = ds.variables[name].encoding.pop("repeated_messages")
+            if count and (role(name, ds.variables[name]) or not known):
+                what = f"times of {name!r} in {file} repeat, so one message for each was used and {count} left out"
+                remedy = "If they are different forecasts or versions, part them first, as grib_copy can."
+                parts[i] = noted(parts[i], "values_left_out", what, name, count, remedy)
+    return parts
