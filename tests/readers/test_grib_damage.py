@@ -159,3 +159,21 @@ def test_the_scanner_survives_random_damage_within_a_budget_of_reads_and_memory(
         tracemalloc.stop()
     assert peak < 2**20
     assert 200 < accepted < 1800
+
+
+@pytest.mark.parametrize(
+    ("edition", "packing", "number", "octet", "octets"),
+    [
+        (2, "grid_complex", 5, 32, b"\xff"),
+        (2, "grid_complex", 5, 36, b"\x50"),
+        (2, "grid_complex_spatial_differencing", 5, 46, b"\x80"),
+        (2, "grid_complex_spatial_differencing", 5, 49, b"\x70"),
+        (2, "grid_jpeg", 7, 20, b"\x01"),
+        (1, "grid_second_order", 3, 17, bytes(2)),
+        (2, None, 4, 18, b"\xff"),
+    ],
+)
+def test_damage_at_which_eccodes_would_crash_or_hang(tmp_path, edition, packing, number, octet, octets):
+    message = encoded(VALUES[0], edition=edition, packing=packing)
+    with pytest.raises(ReadError, match=r"wind\.grib.*(do not add up|without a unit)"):
+        read(tmp_path, overwritten(message, section(message, number) + octet - 1, octets))

@@ -72,7 +72,7 @@ def named_errors(name: str) -> Iterator[None]:
     """Make whatever goes wrong a `ReadError` that names the file."""
     try:
         yield
-    except (ReadError, MemoryError, Warning):
+    except (ReadError, Warning):
         raise
     except OSError as error:
         raise ReadError(f"{name} cannot be read ({error.strerror}). Check that it is still there.") from error

@@ -10,6 +10,7 @@ import eccodes
 import numpy as np
 from cfgrib import cfmessage, dataset, messages
 
+from windgrid.readers.grids.grib.compression import check_compression
 from windgrid.readers.grids.grib.packing import check_counts
 from windgrid.readers.grids.grib.sections import DamageError, single_field
 
@@ -90,7 +91,9 @@ def decode(file: BinaryIO, field: np.void, points: int) -> np.ndarray:
         bitmap = np.unpackbits(np.frombuffer(file.read((points + 7) // 8), np.uint8), count=points)
         check_counts(np.atleast_1d(field), np.array([np.count_nonzero(bitmap)]))
     with _LOCK, np.errstate(over="ignore", invalid="ignore"):
-        values = np.array(message_of(file, field)["values"], np.float32, ndmin=1)
+        message = message_of(file, field)
+        check_compression(file, field, message)
+        values = np.array(message["values"], np.float32, ndmin=1)
     # GRIB 1 does not count its values, so ecCodes may take the padding for a few more.
     if values.size < points or (values.size > points and not field["simple"]):
         raise DamageError(f"the message at byte {field['start']} does not fill its grid")

@@ -209,6 +209,8 @@ def _edition_2(file: BinaryIO, start: int, length: int, discipline: bytes, part:
 def _undated(product: bytes, time: int) -> bytes:
     """GRIB 2's section 4, alike in fields whose valid times lie equally far from their reference ``time``."""
     template = int.from_bytes(product[7:9])
+    if template <= 15 and product[17:18] == b"\xff":  # ecCodes would never return from seeking its valid time
+        raise DamageError("has a step without a unit")
     if len(product) >= 34 and product[17] in _FIXED_UNITS[2] and time >= _GREGORIAN_START:
         if template in _INSTANTS:
             return product
