@@ -106,6 +106,22 @@ def test_any_simple_packing_and_any_selection_equal_eccodes(tmp_path, monkeypatc
         assert_same_bits(ours.isel(chosen).values, theirs.isel(chosen).values)
 
 
+@pytest.mark.parametrize("edition", [1, 2])
+def test_every_integer_of_16_bits_at_many_scales_equals_eccodes(tmp_path, edition):
+    rng, messages = np.random.default_rng(6), []
+    for time in pd.date_range("2001", periods=24, freq="h"):
+        values = 10 ** rng.uniform(-9, 9) * (
+            np.arange(2**16).reshape(128, 512) / 2**16 - 10 ** rng.uniform(-9, 3)
+        )
+        message = encoded(values, time, edition=edition)
+        at = len(message) - 4 - 2**17 - (edition == 1)
+        message = overwritten(message, at, np.arange(2**16, dtype=">u2").tobytes())
+        messages.append(with_decimal_scale(message, int(time.hour % 4 == 0)))
+    ours = open_grib(saved(tmp_path, messages), "wind.grib")[0].u10.values.reshape(24, -1)
+    assert (np.diff(ours) >= 0).all()
+    assert_same_bits(ours, [decoded(message) for message in messages])
+
+
 @pytest.mark.parametrize(
     ("edition", "packings"),
     [
@@ -227,6 +243,15 @@ def reduced_gaussian(field, edition):
     return [field(t, "u", edition=edition, sample="reduced_gg_pl_32", shape=6114) for t in HOURS[:3]]
 
 
+def regular_gaussian(field, edition):
+    return [field(t, edition=edition, sample="regular_gg_sfc", shape=8192) for t in HOURS[:2]]
+
+
+def across_greenwich(field, edition):
+    grid = regular_grid(4, 5, west=-0.2, spacing=0.1)
+    return [field(t, edition=edition, **grid) for t in HOURS[:2]]
+
+
 def written(folder, layout, edition):
     rng = np.random.default_rng(2)
 
@@ -242,6 +267,7 @@ def written(folder, layout, edition):
     [
         *(era5, members_and_levels, analyses_then_forecasts, unlike_times, steps_in_minutes, steps_in_months),
         *(monthly_means, both_editions, one_row, northward, rotated, lambert, reduced_gaussian),
+        *(regular_gaussian, across_greenwich),
     ],
 )
 def test_whole_files_are_as_cfgrib_has_them(tmp_path, layout, edition):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import Any, BinaryIO
 
 import cfgrib
@@ -43,13 +43,30 @@ class _Specimen(dict):
     """The keys of a kind, as cfgrib takes a field. Coordinates are fetched from the file only if it asks."""
 
     def __init__(self, kind: Kind, message: Callable[[], cfgrib.Message]) -> None:
-        super().__init__(kind.keys | _ANY_TIME)
+        # cfgrib keeps coordinates under this key for the whole process. These are not for its other callers.
+        grid = {"md5GridSection": f"windgrid {kind.keys.get('md5GridSection', kind.label)}"}
+        super().__init__(kind.keys | grid | _ANY_TIME)
         self.message = message
 
     def __missing__(self, key: str) -> Any:
-        if key not in ("latitudes", "longitudes", "distinctLatitudes", "distinctLongitudes"):
-            raise KeyError(key)
-        return self.message()[key]
+        # ecCodes has the first two as well, but sorts every point of the grid twice for each.
+        if key == "distinctLatitudes":
+            return self.axes[0]
+        if key == "distinctLongitudes":
+            return np.sort(self.axes[1])
+        if key in ("latitudes", "longitudes"):
+            return self.message()[key]
+        raise KeyError(key)
+
+    @cached_property
+    def axes(self) -> tuple[np.ndarray, np.ndarray]:
+        """The latitudes of a regular grid's rows and the longitudes of its columns, in the order of scanning."""
+        message, sides = self.message(), (self["Ny"], self["Nx"])
+        order: Any = "F" if self.get("jPointsAreConsecutive") else "C"
+        latitudes, longitudes = (
+            np.reshape(message[key], sides, order) for key in ("latitudes", "longitudes")
+        )
+        return latitudes[:, 0].copy(), longitudes[0].copy()
 
 
 _layouts: dict[tuple[str, ...], list[Cube]] = {}
@@ -62,7 +79,7 @@ def cubes_of(file: BinaryIO, kinds: list[Kind], examples: np.ndarray) -> list[Cu
         specimens.setdefault(kind.label, _Specimen(kind, partial(message_of, file, field)))
     if cubes := _layouts.get(tuple(specimens)):
         return cubes
-    by_grid = {specimen.get("md5GridSection"): specimen for specimen in specimens.values()}
+    by_grid = {specimen["md5GridSection"]: specimen for specimen in specimens.values()}
     order_on = cache(lambda grid: _scanning_order(by_grid[grid]))
     cubes = []
     for parameter in sorted({kind.keys["paramId"] for kind in kinds}):
@@ -77,7 +94,7 @@ def cubes_of(file: BinaryIO, kinds: list[Kind], examples: np.ndarray) -> list[Cu
                 for label, specimen in own.items()
                 if all(specimen.get(key, "undef") == value for key, value in wanted)
             }
-            grid, *others = dict.fromkeys(specimen.get("md5GridSection") for specimen in members.values())
+            grid, *others = dict.fromkeys(specimen["md5GridSection"] for specimen in members.values())
             # cfgrib would give them all the coordinates of the first.
             if not all(_same_points(by_grid[grid], by_grid[other]) for other in others):
                 raise DamageError(
@@ -118,12 +135,10 @@ def _scanning_order(specimen: _Specimen) -> np.ndarray | None:
     if not regular and grid_type not in cfgrib.dataset.GRID_TYPES_2D_NON_DIMENSION_COORDS:
         return None
     by_columns = regular and specimen.get("jPointsAreConsecutive")
-    sides = (specimen.message()["Ny"], specimen.message()["Nx"])
+    sides = (specimen["Ny"], specimen["Nx"])
     order = np.arange(points).reshape(sides[::-1] if by_columns else sides)
     if specimen.get("alternativeRowScanning"):
         order[1::2] = order[1::2, ::-1].copy()
     if regular:
-        longitudes = np.reshape(specimen["longitudes"], order.shape)
-        order, longitudes = (order.T, longitudes.T) if by_columns else (order, longitudes)
-        order = order[:, np.argsort(longitudes[0], kind="stable")]
+        order = (order.T if by_columns else order)[:, np.argsort(specimen.axes[1], kind="stable")]
     return None if np.array_equal(order.ravel(), np.arange(points)) else order.astype(np.int32)

@@ -56,14 +56,14 @@ def describe(file: BinaryIO, headers: bytes, field: np.void) -> Kind:
         message = message_of(file, field)
         keys = _stated(message, _KEYS)
         keys |= _stated(
-            message, [*dataset.GRID_TYPE_MAP.get(keys.get("gridType"), []), "alternativeRowScanning"]
+            message,
+            [*dataset.GRID_TYPE_MAP.get(keys.get("gridType"), []), "alternativeRowScanning", "Nx", "Ny"],
         )
         valid_time = cfmessage.from_grib_date_time(message, "validityDate", "validityTime")
-        sides = _stated(message, ["Nx", "Ny"])
     if not {"paramId", "gridType", "numberOfPoints"} <= keys.keys():
         raise DamageError(f"the message at byte {field['start']} does not say what it holds")
     regular = dataset.GRID_TYPES_DIMENSION_COORDS | dataset.GRID_TYPES_2D_NON_DIMENSION_COORDS
-    if keys["gridType"] in regular and sides.get("Nx", 0) * sides.get("Ny", 0) != keys["numberOfPoints"]:
+    if keys["gridType"] in regular and keys.get("Nx", 0) * keys.get("Ny", 0) != keys["numberOfPoints"]:
         raise DamageError(
             f"the message at byte {field['start']} has rows and columns that do not make its grid"
         )

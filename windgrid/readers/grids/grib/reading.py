@@ -119,11 +119,13 @@ def _unpack_plain(
     ends = origins + (runs.sum(axis=1).max() * widths + 7) // 8
     apart = (starts[1:] - ends[:-1] > _GAP_BYTES) | (np.diff(starts // _READ_BYTES) > 0)
     batches = list(pairwise([0, *(np.flatnonzero(apart) + 1), order.size]))
-    buffer = np.empty(max(ends[last - 1] - starts[first] for first, last in batches), np.uint8)
+    longest = max(ends[last - 1] - starts[first] for first, last in batches)
+    buffer = np.empty(longest + 8, np.uint8)
+    words: np.ndarray = np.ndarray(longest + 1, np.uint64, buffer, strides=(1,))
     for first, last in batches:
         start, batch = starts[first], slice(first, last)
         wanted = buffer[: ends[last - 1] - start]
         file.seek(start)
         if file.readinto(wanted) != wanted.size:  # type: ignore[attr-defined]
             raise DamageError(f"it is cut off after byte {start}")
-        unpack(wanted, origins[batch] - start, widths[batch], factors[batch], runs, rows[batch], out)
+        unpack(wanted, words, origins[batch] - start, widths[batch], factors[batch], runs, rows[batch], out)
