@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import windgrid as wg
 from windgrid.conventions.identify import identify, tidy
-from windgrid.readers.grids import selection
+from windgrid.readers.grids import chunking
 
 
 def simulated(days=90, start="2001-01-01", calendar="standard", seed=0):
@@ -244,21 +244,23 @@ def test_the_fingerprint_follows_files_and_selection_but_not_the_process(monthly
 
 
 def lengths_for(shape, stored):
-    array = xr.DataArray(np.broadcast_to(np.float32(0), shape), dims=("time", "y", "x"))
+    hours = {"time": pd.date_range("2001", periods=shape[0], freq="h")}
+    array = xr.DataArray(np.broadcast_to(np.float32(0), shape), hours, ("time", "y", "x"))
+    wanted = {dim: np.arange(size) for dim, size in array.sizes.items()}
     array.encoding = {"preferred_chunks": dict(zip(array.dims, stored, strict=True))}
-    return np.minimum(list(selection.chunk_lengths(array, array.sizes).values()), shape)
+    return np.minimum(list(chunking.chunk_lengths(array, wanted, {}).values()), shape)
 
 
 def test_a_global_month_is_cut_into_tiles_where_storage_allows():
     assert lengths_for((744, 721, 1440), (124, 121, 240)).tolist() == [744, 121, 240]
-    assert lengths_for((744, 721, 1440), (1, 721, 1440)).tolist() == [31, 721, 1440]
+    assert lengths_for((744, 721, 1440), (1, 721, 1440)).tolist() == [24, 721, 1440]  # whole days
 
 
 @given(st.lists(st.tuples(st.integers(1, 3000), st.integers(1, 200)), min_size=3, max_size=3))
 def test_chunks_hold_whole_stored_chunks_within_the_budget(pairs):
     shape, stored = np.array(pairs).T
     lengths = lengths_for(tuple(shape), np.minimum(stored, shape))
-    assert lengths.prod() * 4 <= selection.CHUNK_BYTES
+    assert lengths.prod() * 4 <= chunking.CHUNK_BYTES
     assert ((lengths % stored == 0) | (lengths == shape)).all()
 
 

@@ -40,6 +40,7 @@ Action = Literal[
     "doubtful_values_kept",
     "assumed",
     "log_incomplete",
+    "to_fetch",
     "note",
 ]
 

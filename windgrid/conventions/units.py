@@ -147,3 +147,16 @@ def averaging_time(values: xr.DataArray) -> xr.DataArray:
     if label in ("mixed", "unknown"):
         return xr.DataArray(np.nan)
     return xr.DataArray(seconds(label, "averaging_time") if isinstance(label, str) else float(label))
+
+
+def bytes_label(size: float) -> str:
+    """A number of bytes in words, to three figures.
+
+    >>> bytes_label(2_184_000_000_000), bytes_label(999_700), bytes_label(12)
+    ('2.18 TB', '1 MB', '12 bytes')
+    """
+    for unit in ("bytes", "kB", "MB", "GB"):
+        if size < 999.5:
+            return f"{size:.3g} {unit}"
+        size /= 1000
+    return f"{size:,.0f} TB" if size >= 100 else f"{size:.3g} TB"

@@ -1,28 +1,47 @@
 """Grids that come packed: the Climate Data Store's zips, and gzip, bzip2 or xz files.
 
 NetCDF and GRIB are read at random, so they are unpacked to a temporary folder. Lazy results may read them at any
-later time, so that folder lasts as long as the process.
+later time, so that folder lasts as long as the process. A large NetCDF file that a zip holds uncompressed is read
+where it lies.
 """
 
 import bz2
 import gzip
 import lzma
+import struct
 import tempfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import Any, NamedTuple
 
 from windgrid.conventions.errors import LimitError, ReadError
 from windgrid.readers.text import sources
 
 _ZIP = b"PK\x03\x04"
 _STREAMS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
-_DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+_DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, struct.error)
 
 SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF", b"GRIB")
+
+# A smaller member is unpacked even if it could be read in place, since that verifies the zip's checksum.
+IN_PLACE_FROM_BYTES = 2**25
+
+# Real winds hardly shrink. An archive that unpacks to no more than this many times its size has no other limit.
+PLAUSIBLE_RATIO = 4
+
+# The local header of a zip's member ends with the lengths of two fields, after which the member begins (APPNOTE 4.3.7).
+_LOCAL_HEADER = struct.Struct("<26xHH")
+
+
+class Member(NamedTuple):
+    """A whole file, or ``size`` bytes of it from ``offset``."""
+
+    path: Path
+    offset: int = 0
+    size: int | None = None
 
 
 def is_archive(start: bytes) -> bool:
@@ -39,27 +58,32 @@ def holds_grid(path: Path) -> bool:
 
 
 @cache
-def unpacked(path: Path, fingerprint: str) -> tuple[dict[str, Path], list[str]]:
-    """The grids of an archive by name, as files, and the names of its other members. Each version is unpacked once."""
-    allowance = min(sources.MAX_BYTES, max(sources.RATIO_FROM_BYTES, sources.MAX_RATIO * path.stat().st_size))
-    grids: dict[str, Path] = {}
+def unpacked(path: Path, fingerprint: str) -> tuple[dict[str, Member], list[str]]:
+    """The grids of an archive by name, and the names of its other members. Each version is unpacked once."""
+    size = path.stat().st_size
+    allowance = min(sources.MAX_BYTES, max(sources.RATIO_FROM_BYTES, sources.MAX_RATIO * size))
+    allowance = max(allowance, PLAUSIBLE_RATIO * size) if size > sources.RATIO_FROM_BYTES else allowance
+    grids: dict[str, Member] = {}
     others, used = [], 0
     folder = Path(tempfile.mkdtemp(dir=_scratch().name))
     try:
+        in_place = _readable_in_place(path)
         for name, opener in _members(path):
             if not _is_grid(opener):
                 others.append(name)
                 continue
             # A member's own name may lead anywhere.
-            grids[name] = folder / str(len(grids))
-            with opener() as stream, grids[name].open("wb") as file:
+            grids[name] = in_place.get(name) or Member(folder / str(len(grids)))
+            if name in in_place:
+                continue
+            with opener() as stream, grids[name].path.open("wb") as file:
                 while block := stream.read(1 << 22):
                     if (used := used + len(block)) > allowance:
                         raise _too_large(path, allowance)
                     file.write(block)
     except BaseException as error:
-        for part in grids.values():
-            part.unlink(missing_ok=True)
+        for part in folder.iterdir():
+            part.unlink()
         if not isinstance(error, _DAMAGE):
             raise
         raise ReadError(
@@ -71,6 +95,21 @@ def unpacked(path: Path, fingerprint: str) -> tuple[dict[str, Path], list[str]]:
     return grids, others
 
 
+def _readable_in_place(path: Path) -> dict[str, Member]:
+    """The large NetCDF files that a zip holds neither compressed nor encrypted."""
+    members = {}
+    with path.open("rb") as file:
+        for entry in zipfile.ZipFile(file).infolist() if file.read(4) == _ZIP else ():
+            plain = entry.compress_type == zipfile.ZIP_STORED and not entry.flag_bits & 1
+            if plain and entry.file_size >= IN_PLACE_FROM_BYTES:
+                file.seek(entry.header_offset)
+                lengths = _LOCAL_HEADER.unpack(file.read(_LOCAL_HEADER.size))
+                offset = file.seek(sum(lengths), 1)
+                if file.read(4).startswith(SIGNATURES[:-1]):
+                    members[str(PurePosixPath(entry.filename))] = Member(path, offset, entry.file_size)
+    return members
+
+
 @cache
 def _scratch() -> tempfile.TemporaryDirectory:
     # Windows cannot remove a file that is still open.
@@ -79,9 +118,9 @@ def _scratch() -> tempfile.TemporaryDirectory:
 
 def _too_large(path: Path, allowance: int) -> LimitError:
     return LimitError(
-        f"{path.name} holds more than {allowance / 1e6:,.0f} MB. The limit for one archive is "
-        f"{sources.MAX_BYTES / 1e9:g} GB, and {sources.MAX_RATIO} times its packed size once past "
-        f"{sources.RATIO_FROM_BYTES / 1e6:g} MB. If it is sound, unpack it and open its files instead."
+        f"{path.name} holds more than {allowance / 1e6:,.0f} MB. An archive may hold {sources.MAX_RATIO} times its "
+        f"packed size once past {sources.RATIO_FROM_BYTES / 1e6:g} MB, and {PLAUSIBLE_RATIO} times once past "
+        f"{sources.MAX_BYTES / 1e9:g} GB. If it is sound, unpack it and open its files instead."
     )
 
 

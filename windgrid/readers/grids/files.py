@@ -4,23 +4,23 @@ import glob
 import hashlib
 import os
 import re
-import tempfile
-import warnings
-from collections.abc import Iterable
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path, PurePath
 
 import xarray as xr
-from xarray.backends import CachingFileManager, NetCDF4DataStore
-from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from windgrid.conventions.errors import ReadError
-from windgrid.readers.grids.archives import SIGNATURES, holds_grid, is_archive, unpacked
+from windgrid.readers.grids.archives import SIGNATURES, Member, holds_grid, is_archive, unpacked
+from windgrid.readers.grids.decoding import opening
+from windgrid.readers.grids.remote.addresses import is_url
 from windgrid.readers.text import sources
 
 Paths = str | os.PathLike | Iterable[str | os.PathLike]
 
-_SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf", ".grib", ".grib1", ".grib2", ".grb", ".grb2", ".zarr")
+NETCDF_SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf")
+_SUFFIXES = (*NETCDF_SUFFIXES, ".grib", ".grib1", ".grib2", ".grb", ".grb2", ".zarr")
 _ARCHIVES = (".zip", ".gz", ".bz2", ".xz")
 # What lies beside grids, and could not be one.
 _PAPERS = re.compile(
@@ -29,9 +29,33 @@ _PAPERS = re.compile(
 )
 
 
+@dataclass(frozen=True)
+class GridFile:
+    """A file, a store or a member of an archive.
+
+    ``place`` is where it seems to lie. The ``fingerprint`` changes with the file or its archive, and the ``token``
+    also tells it from every other grid. ``open`` gives its contents, unread and not yet chunked; GRIB may hold
+    several kinds of level.
+    """
+
+    place: PurePath
+    fingerprint: str
+    token: str
+    open: Callable[[], list[xr.Dataset]]
+
+
+def paths_and_urls(paths: Paths) -> tuple[list[str | os.PathLike], list[str]]:
+    """What was given, as places on disk and addresses."""
+    entries = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    return [entry for entry in entries if not is_url(entry)], [
+        str(entry) for entry in entries if is_url(entry)
+    ]
+
+
 def grid_paths(paths: Paths) -> list[Path]:
-    """The files, archives and Zarr stores that paths, patterns and folders stand for, each once."""
-    return find_grids(paths)[0]
+    """The files, archives and Zarr stores on disk that paths, patterns and folders stand for, each once."""
+    local, urls = paths_and_urls(paths)
+    return find_grids(local)[0] if local or not urls else []
 
 
 def find_grids(paths: Paths) -> tuple[list[Path], list[Path]]:
@@ -109,6 +133,8 @@ def _looks_like_grid(path: Path) -> bool:
 
 def is_grid(entry: str) -> bool:
     """Whether a path, pattern or folder stands for grids, and not for station files."""
+    if is_url(entry):
+        return True
     try:
         first = grid_paths(entry)[0]
     except ReadError:
@@ -118,85 +144,53 @@ def is_grid(entry: str) -> bool:
     return _looks_like_grid(first) or first.suffix.startswith((".grb", ".grib"))
 
 
-def contents(path: Path, digest: str) -> tuple[dict[str, Path], list[str]]:
-    """The grids in an archive by their names, and its other members. A plain file is its own grid, named ""."""
+def local_grids(path: Path) -> tuple[list[GridFile], list[str]]:
+    """The grids that a file is or holds, and the names of an archive's other members."""
+    digest = fingerprint(path)
     # The Climate Data Store's zips are often saved under the name that was asked for, such as era5.nc.
-    return unpacked(path, digest) if path.is_file() and is_archive(_start(path)) else ({"": path}, [])
+    if not (path.is_file() and is_archive(_start(path))):
+        return [GridFile(path, digest, f"{path} {digest}", partial(_open, Member(path), path.name))], []
+    members, others = unpacked(path, digest)
+    grids = []
+    for name, member in members.items():
+        place = path.with_name(f"{path.name}[{Path(name).name}]")
+        grids.append(GridFile(place, digest, f"{path}{name} {digest}", partial(_open, member, place.name)))
+    return grids, [f"{path.name}/{name}" for name in others]
 
 
 def fingerprint(path: Path) -> str:
     """A digest of the name, size and time of change of a file, or of every file in a store."""
-    digest = hashlib.sha256()
-    for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
-        if file.is_file() and file.name != ".DS_Store":
-            state = file.stat()
-            digest.update(f"{file.relative_to(path.parent)} {state.st_size} {state.st_mtime_ns}\n".encode())
-    return digest.hexdigest()
+    files = _files_in(str(path), path.name, set()) if path.is_dir() else [(path.name, path.stat())]
+    lines = (f"{name} {state.st_size} {state.st_mtime_ns}\n" for name, state in files)
+    return hashlib.sha256("".join(sorted(lines)).encode(errors="replace")).hexdigest()
 
 
-def open_file(path: Path, name: str) -> list[xr.Dataset]:
-    """The contents of the file called ``name``, unread and not yet chunked. GRIB may hold several kinds of level."""
-    try:
-        if not path.is_dir() and b"GRIB" in (start := _start(path)) and not start.startswith(SIGNATURES[:-1]):
-            return _open_grib(path, name)
-        # These tell of dates past 2262 and of several fill values, both of which are heeded.
-        with warnings.catch_warnings(action="ignore", category=xr.SerializationWarning):
-            try:
-                return [_open_dataset(path, decode_times=True)]
-            except ValueError:
-                # Times such as "hours since the start" are left to `name_axes`, which decodes all that it can.
-                return [_open_dataset(path, decode_times=False)]
-    except ReadError:
-        raise
-    except Exception as error:  # each library has errors of its own
-        raise ReadError(
-            f"{name} cannot be read as NetCDF, Zarr or GRIB ({error}). If it is something else, leave it out; "
-            "if its download was cut short, fetch it again."
-        ) from error
+def _files_in(folder: str, name: str, linked: set[str]) -> Iterator[tuple[str, os.stat_result]]:
+    """A store may have a million files, over which pathlib would take ten times as long."""
+    with os.scandir(folder) as listing:
+        entries = list(listing)
+    for entry in entries:
+        if entry.is_file() and entry.name != ".DS_Store":
+            yield f"{name}/{entry.name}", entry.stat()
+        elif entry.is_dir() and (target := entry.is_symlink() and os.path.realpath(entry)) not in linked:
+            yield from _files_in(entry.path, f"{name}/{entry.name}", linked | {target} if target else linked)
 
 
-def _open_dataset(path: Path, decode_times: bool) -> xr.Dataset:
-    options: dict[str, Any] = {"decode_times": decode_times, "decode_timedelta": False}
-    if path.is_dir():
-        consolidated = None if (path / ".zmetadata").exists() else False
-        return xr.open_zarr(path, chunks=None, consolidated=consolidated, **options)
-    manager = CachingFileManager(_open_netcdf, str(path), mode="r", lock=NETCDF4_PYTHON_LOCK)
-    return xr.open_dataset(NetCDF4DataStore(manager), cache=False, **options)
+def _open(member: Member, name: str) -> list[xr.Dataset]:
+    # Each format loads its own libraries.
+    path = member.path
+    with opening(name):
+        if path.is_dir():
+            from windgrid.readers.grids.zarr_stores import local_zarr
 
+            return [local_zarr(path, name).decoded()]
+        if b"GRIB" in (start := _start(path)) and not start.startswith(SIGNATURES[:-1]) and not member.offset:
+            from windgrid.readers.grids.grib.opening import open_grib
 
-def _open_netcdf(path: str, mode: str) -> Any:
-    """A NetCDF file that keeps no unpacked chunks.
+            return open_grib(path, name)
+        from windgrid.readers.grids.netcdf import local_netcdf, zipped_netcdf
 
-    Each is read once. By default the library holds on to 64 MB for every variable of every open file, which
-    over a hundred monthly files is more than the fit itself needs.
-    """
-    import netCDF4
-
-    file = netCDF4.Dataset(path, mode)  # type: ignore[arg-type]
-    for variable in file.variables.values() if file.data_model.startswith("NETCDF4") else ():
-        if variable.ndim > 1:
-            variable.set_var_chunk_cache(size=2**20)
-    return file
-
-
-def _open_grib(path: Path, name: str) -> list[xr.Dataset]:
-    try:
-        import cfgrib
-    except (ImportError, RuntimeError) as error:
-        raise ReadError(f"{name} is GRIB, which needs the package cfgrib: pip install cfgrib") from error
-    # The index spares a scan for each variable, but the data's folder is not ours to write in.
-    with tempfile.TemporaryDirectory() as folder:
-        options = {
-            "indexpath": f"{folder}/{{short_hash}}.idx",
-            "time_dims": ["valid_time"],
-            "errors": "raise",
-        }
-        with warnings.catch_warnings(action="ignore", category=FutureWarning):  # cfgrib's use of xr.merge
-            parts = cfgrib.open_datasets(str(path), backend_kwargs=options, cache=False)
-    for part in parts:
-        for variable in part.data_vars.values():
-            variable.encoding["grib"] = True
-    return parts
+        return [(zipped_netcdf(member, name) if member.offset else local_netcdf(path, name, start)).decoded()]
 
 
 def _is_zarr(path: Path) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from windgrid.conventions.axes import MOVING, moving_places
-from windgrid.conventions.errors import ReadError, invalid, warn
+from windgrid.conventions.errors import OptionError, ReadError, warn
 from windgrid.conventions.names import role
 from windgrid.conventions.notes import noted
 from windgrid.conventions.provenance import CARRIED, read_log, stamp, with_log
@@ -17,11 +17,13 @@ from windgrid.conventions.quantity import quantity_of
 from windgrid.conventions.rotation import with_grid_north, with_lon_lat
 from windgrid.conventions.seasons import Season, season_months, select_season
 from windgrid.conventions.signatures import Degrees, public
-from windgrid.readers.grids.files import Paths, find_grids, fingerprint, is_paper
+from windgrid.readers.grids.chunking import chunked, shared_lengths
+from windgrid.readers.grids.files import GridFile, Paths, find_grids, is_paper, local_grids, paths_and_urls
 from windgrid.readers.grids.joining import Piece, join, site_coordinates, without_paths
 from windgrid.readers.grids.likeness import check_alike, same_values, unlike_origins
 from windgrid.readers.grids.pieces import WINDS, is_wind, read_pieces
-from windgrid.readers.grids.selection import chunk_lengths, chunk_sizes, period_ends, region_cells
+from windgrid.readers.grids.selection import period_ends, region_cells
+from windgrid.readers.grids.volume import with_fetches_noted
 
 _KEPT_ATTRIBUTES = (*CARRIED, "license", "MAP_PROJ", "season_months")
 
@@ -41,6 +43,7 @@ def open_grid(
     season: Season | None = None,
     chunks: Mapping[str, int] | None = None,
     variable: str | None = None,
+    storage_options: Mapping[str, Any] | None = None,
 ) -> xr.Dataset:
     """Open NetCDF, Zarr or GRIB files as one lazy record of wind.
 
@@ -50,7 +53,8 @@ def open_grid(
     Parameters
     ----------
     paths : str, path or list of them
-        Files, zips of them, Zarr stores, folders, or patterns such as ``"era5/*.nc"``.
+        Files, zips of them, Zarr stores, folders, or patterns such as ``"era5/*.nc"``. Zarr and NetCDF may
+        also be at ``https://``, ``s3://`` or ``gs://`` addresses, which need the extra ``remote``.
     region : (west, south, east, north), optional
         In degrees, eastward from ``west``: ``(170, -50, -170, -30)`` crosses the antimeridian. A
         curvilinear grid gives the smallest block of rows and columns that covers the region.
@@ -63,11 +67,15 @@ def open_grid(
         whole stored chunks, up to about 128 MB.
     variable : str, optional
         A speed to keep although its name is not recognised.
+    storage_options : dict, optional
+        For addresses, the options of fsspec's file system: ``{"anon": True}`` for a public bucket on S3,
+        ``{"token": "anon"}`` for one of Google's, ``{"headers": {...}}`` for a web server. They are never stored.
 
     Returns
     -------
     xarray.Dataset
-        Records held by dask, with the time axis ``time``.
+        Records held by dask, with the time axis ``time``. For addresses, the log gives the bytes that a run
+        will fetch for each variable.
 
     Examples
     --------
@@ -76,9 +84,8 @@ def open_grid(
     """
     ends = None if period is None else period_ends(period)
     months = None if season is None else season_months(season)
-    grids, others = find_grids(paths)
-    files = {path: fingerprint(path) for path in grids}
-    pieces, windless, strays = read_pieces(files, variable, ends, months)
+    files, others = _files(paths, storage_options)
+    pieces, windless = read_pieces(files, variable, ends, months)
     names = list(dict.fromkeys(str(name) for piece in pieces for name in piece.ds.data_vars))
     holders = {name: [piece for piece in pieces if name in piece.ds.data_vars] for name in names}
     differences = [what for name in names for what in check_alike(name, holders[name])]
@@ -90,11 +97,11 @@ def open_grid(
             raise ReadError(problem)
         warn(problem)
     cells, longitudes = ({}, {}) if region is None else region_cells(sites, region)
-    lengths = _lengths(holders, cells, chunks or {})
+    lengths = shared_lengths(holders, cells, chunks or {})
 
     records, ensemble = [], len({piece.member for piece in pieces} - {None}) > 1
     for name in names:
-        arrays = [_chunked(piece, name, cells, lengths) for piece in holders[name]]
+        arrays = [chunked(piece, name, cells, lengths) for piece in holders[name]]
         record = join(holders[name], arrays, name, ensemble)
         record.variables[name].attrs = _attributes(holders[name][0].ds, name, variable)
         record.variables[name].encoding = {}
@@ -108,18 +115,40 @@ def open_grid(
     logs = [entry for part in (*(piece.ds for piece in pieces), *records) for entry in read_log(part)]
     if logs := list({str(entry): entry for entry in logs}.values()):
         ds = with_log(ds.assign_attrs(log="[]"), logs)
-    ds = _with_omissions_noted(ds, windless, [*(other.name for other in others), *strays])
+    ds = _with_omissions_noted(ds, windless, others)
+    ds = with_fetches_noted(ds, holders, cells, lengths)
     for what in differences:
         remedy = "If they are not one record, open them separately."
         ds = noted(ds, "assumed", f"files were joined although {what}", remedy=remedy)
-    digest = hashlib.sha256(f"{sorted(files.values())}{selection}".encode())
+    given_files = sorted({(file.fingerprint, file.place.parent) for file in files})
+    digest = hashlib.sha256(f"{[fingerprint for fingerprint, _ in given_files]}{selection}".encode())
     ds.attrs["source_fingerprint"] = digest.hexdigest()
-    ds = stamp(ds, ds.attrs, "records", f"open_grid({len(files)} file{'s' * (len(files) > 1)}{selection})")
+    count = len(given_files)
+    ds = stamp(ds, ds.attrs, "records", f"open_grid({count} file{'s' * (count > 1)}{selection})")
     for name in [name for name in names if role(name, ds.variables[name]) == "u" and not moving]:
         ds = with_grid_north(ds, ds[name])
     ds = select_season(ds, months)
     ds.set_close(partial(_close, [piece.ds for piece in pieces]))
     return ds
+
+
+def _files(paths: Paths, storage_options: Mapping[str, Any] | None) -> tuple[list[GridFile], list[str]]:
+    """The grids, and the names of what else their folders and archives hold."""
+    local, urls = paths_and_urls(paths)
+    # Neither message may show the options.
+    if not isinstance(storage_options or {}, Mapping):
+        raise OptionError("storage_options= must be a dict, such as {'anon': True}.", asks="storage_options")
+    if storage_options and not urls:
+        warn("storage_options= is for addresses such as s3://..., and was not used for these files on disk.")
+    found, beside = find_grids(local) if local or not urls else ([], [])
+    files, others = [], [path.name for path in beside]
+    for grids, strays in map(local_grids, found):
+        files, others = files + grids, others + strays
+    if urls:
+        from windgrid.readers.grids.remote.opening import open_remote
+
+        files += open_remote(urls, dict(storage_options or {}))
+    return files, others
 
 
 def _close(files: list[xr.Dataset]) -> None:
@@ -184,36 +213,6 @@ def _sites(pieces: list[Piece]) -> xr.Dataset:
                 )
             owners.setdefault(name, piece.file)
     return with_lon_lat(xr.Dataset(coords=coords))
-
-
-def _lengths(holders: dict[str, list[Piece]], cells: dict, chunks: Mapping[str, int]) -> dict[Hashable, int]:
-    """One chunk length for each dimension, so that all files and variables are cut into the same tiles."""
-    lengths: dict[Hashable, int] = {}
-    # The variable with the most dimensions decides; pressure follows the wind.
-    arrays = [(max(pieces, key=lambda piece: piece.rows.size), name) for name, pieces in holders.items()]
-    arrays.sort(key=lambda pair: (role(pair[1], pair[0].ds[pair[1]]) not in WINDS, -pair[0].ds[pair[1]].ndim))
-    for piece, name in arrays:
-        wanted = dict(piece.ds.sizes) | {dim: index.size for dim, index in cells.items()}
-        lengths = chunk_lengths(piece.ds[name], wanted | {"time": piece.rows.size}) | lengths
-    if not isinstance(chunks, Mapping) or not all(
-        dim in (*lengths, "time") and isinstance(size, int) and (size > 0 or size == -1)
-        for dim, size in chunks.items()
-    ):
-        raise invalid("chunks", chunks, f"must give whole lengths, or -1, for some of {list(lengths)}.")
-    return lengths | {dim: size if size > 0 else 2**62 for dim, size in chunks.items()}
-
-
-def _chunked(piece: Piece, name: str, cells: dict, lengths: dict[Hashable, int]) -> xr.Variable:
-    """A variable of one file under dask. It is cut to the selection first, so that nothing else is read."""
-    variable = piece.ds.variables[name]
-    chosen = cells | {"time": piece.rows}
-    index = {dim: chosen.get(dim, np.arange(size)) for dim, size in variable.sizes.items()}
-    sizes = {dim: chunk_sizes(at, lengths.get(dim, 1)) for dim, at in index.items()}
-    runs = {dim: slice(at[0], at[-1] + 1) if (np.diff(at) == 1).all() else at for dim, at in index.items()}
-    # Left to itself, dask would name the array after an open file, differently in every process.
-    digest = hashlib.sha256(f"{piece.token} {sizes}".encode() + b"".join(map(bytes, index.values())))
-    variable = variable.isel(runs).chunk(sizes, name=f"read-{name}-{digest.hexdigest()[:32]}")
-    return variable if "time" in variable.dims else variable.set_dims(("time", *variable.dims))
 
 
 def _attributes(ds: xr.Dataset, name: str, variable: str | None) -> dict[str, Any]:

@@ -1,8 +1,7 @@
 """From files to pieces: the wind of each, unread, with its rows, its member and one type of date."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,7 @@ from windgrid.conventions.errors import ReadError, RecordError
 from windgrid.conventions.names import role
 from windgrid.conventions.notes import noted
 from windgrid.conventions.split_time import part_of
-from windgrid.readers.grids.files import contents, open_file
+from windgrid.readers.grids.files import GridFile
 from windgrid.readers.grids.joining import Piece
 from windgrid.readers.grids.members import MEMBER_COORDINATES, member_in_name, member_of
 from windgrid.readers.grids.selection import time_rows
@@ -28,29 +27,31 @@ def is_wind(ds: xr.Dataset) -> bool:
 
 
 def read_pieces(
-    files: dict[Path, str], variable: str | None, period: slice | None, months: list[int] | None
-) -> tuple[list[Piece], list[str], list[str]]:
-    """The pieces; the files that hold no wind; and the members of archives that are no grids."""
+    files: list[GridFile], variable: str | None, period: slice | None, months: list[int] | None
+) -> tuple[list[Piece], list[str]]:
+    """The pieces, and the files that hold no wind."""
     pieces, windless, seen = [], [], set()
-    strays: list[str] = []
     has_wind = False
-    for place, token, path in _unpacked(files, strays):
-        parts = open_file(path, place.name)
+    for file in files:
+        place, parts = file.place, file.open()
         kept = [(raw, ds) for raw in parts if (ds := _wind_of(raw, place.name, variable)) is not None]
         seen |= {str(name) for raw in parts for name in raw.data_vars}
         windless += [place.name] * (not kept)
         for raw, ds in kept:
             has_wind |= variable in ds.data_vars if variable else is_wind(ds)
             try:
-                ds, filled = filled_rows(ds)
+                trimmed, filled = filled_rows(ds)
             except RecordError as error:
                 raise ReadError(f"{place.name}: {error}") from error
-            ds.set_close(raw.close)
             rows = time_rows(
                 ds["time"] if "time" in ds.dims else ds["time"].expand_dims("time"), period, months
             )
-            if (rows := rows if filled is None else rows[filled[rows]]).size:
-                pieces.append(Piece(place.name, token, ds, rows, member_of(raw), member_in_name(place)))
+            # The filled period of a live archive grows daily. A note of it would keep a long run from resuming.
+            if filled is not None and not filled[rows].all():
+                ds, rows = trimmed, rows[filled[rows]]
+            ds.set_close(raw.close)
+            if rows.size:
+                pieces.append(Piece(place.name, file.token, ds, rows, member_of(raw), member_in_name(place)))
     if not has_wind:
         raise _no_wind(variable, seen)
     if not any(variable in piece.ds.data_vars if variable else is_wind(piece.ds) for piece in pieces):
@@ -58,17 +59,7 @@ def read_pieces(
             "The files hold no time within the chosen period and season. Widen them.",
             asks=("period", "season"),
         )
-    return _with_members(_with_one_date_type(pieces)), windless, strays
-
-
-def _unpacked(files: dict[Path, str], strays: list[str]) -> Iterator[tuple[Path, str, Path]]:
-    """Where each grid seems to lie, what marks its version, and where it can be read."""
-    for path, digest in files.items():
-        grids, others = contents(path, digest)
-        strays += [f"{path.name}/{name}" for name in others]
-        for name, readable in grids.items():
-            place = path.with_name(f"{path.name}[{Path(name).name}]") if name else path
-            yield place, f"{path}{name} {digest}", readable
+    return _with_members(_with_one_date_type(pieces)), windless
 
 
 def _no_wind(variable: str | None, seen: set[str]) -> ReadError:

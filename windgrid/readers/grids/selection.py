@@ -1,7 +1,7 @@
-"""Which rows and cells of a grid file to read, and in what pieces."""
+"""Which rows and cells of a grid file to read."""
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,6 @@ import xarray as xr
 
 from windgrid.conventions.errors import OptionError, invalid
 from windgrid.conventions.sphere import find_lon_lat
-
-CHUNK_BYTES = 128 * 2**20
 
 # Coordinates stored in single precision miss a round edge by up to this many degrees.
 _EDGE_TOLERANCE = 1e-4
@@ -67,7 +65,9 @@ def time_rows(time: xr.DataArray, period: slice | None, months: list[int] | None
     rows = np.arange(time.size)
     if period is not None:
         try:
-            rows = np.sort(time.copy(data=rows).sortby("time").sel(time=period).values)
+            index = time.to_index()
+            order = rows if index.is_monotonic_increasing else np.argsort(index.values, kind="stable")
+            rows = np.sort(xr.DataArray(order, {"time": index[order]}, "time").sel(time=period).values)
         except (TypeError, ValueError, KeyError) as error:
             raise OptionError(
                 f"The period {period.start} to {period.stop} is not made of dates in the data's calendar. "
@@ -75,49 +75,3 @@ def time_rows(time: xr.DataArray, period: slice | None, months: list[int] | None
                 asks="period",
             ) from error
     return rows if months is None else rows[np.isin(time.to_index().month, months)[rows]]
-
-
-def chunk_lengths(array: xr.DataArray, wanted: Mapping[Hashable, int]) -> dict[Hashable, int]:
-    """The length of a chunk along each dimension: whole stored chunks, up to `CHUNK_BYTES` in all.
-
-    ``wanted`` is how much of each dimension is to be read. Time grows first, so that a large grid is cut
-    into tiles, each of which can be fitted and saved without reading any other.
-    """
-    stored = _stored_chunks(array)
-    lengths = {dim: min(stored[dim], wanted[dim]) for dim in array.dims}
-    for dim in sorted(array.dims, key=lambda dim: (dim != "time", -array.dims.index(dim))):
-        others = math.prod(lengths.values()) // lengths[dim] * array.dtype.itemsize
-        if wanted[dim] * others <= CHUNK_BYTES:
-            lengths[dim], stored[dim] = wanted[dim], array.sizes[dim]
-        else:
-            pieces = math.ceil(wanted[dim] / stored[dim])
-            count = math.ceil(pieces / max(CHUNK_BYTES // (others * stored[dim]), 1))
-            stored[dim] *= math.ceil(pieces / count)
-            lengths[dim] = min(stored[dim], wanted[dim])
-    return stored
-
-
-def chunk_sizes(index: np.ndarray, length: int) -> tuple[int, ...]:
-    """The chunks of a selection, cut where the file's own multiples of ``length`` fall.
-
-    >>> chunk_sizes(np.array([7, 8, 9, 10, 11, 0, 1]), 10)
-    (3, 2, 2)
-    """
-    cuts = np.diff(index // length) != 0
-    jumps = abs(np.diff(index)) != 1
-    # NetCDF reads a run in one call but a broken list value by value. Scattered sites are not worth a cut.
-    if jumps.sum() <= 1 + index.size // 20:
-        cuts |= jumps
-    return tuple(np.diff([0, *(np.flatnonzero(cuts) + 1), index.size]).tolist())
-
-
-def _stored_chunks(array: xr.DataArray) -> dict[Hashable, int]:
-    """The smallest piece that can be read without waste."""
-    if "GRIB_gridType" in array.attrs and array.encoding.get("grib"):
-        field = ("latitude", "longitude", "y", "x", "values")
-        return {dim: size if dim in field else 1 for dim, size in array.sizes.items()}
-    if preferred := array.encoding.get("preferred_chunks"):
-        # A dimension that the encoding does not know is the time axis under its former name.
-        former = [size for dim, size in preferred.items() if dim not in (*array.dims, "expver")]
-        return {dim: int(preferred.get(dim, math.prod(former))) for dim in array.dims}
-    return {dim: size if dim == array.dims[-1] else 1 for dim, size in array.sizes.items()}

@@ -1,0 +1,243 @@
+"""A variable as xarray's lazy array, read one stored chunk at a time."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise, product
+from typing import Any, NamedTuple, Protocol, runtime_checkable
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from xarray.backends import BackendArray
+from xarray.core import indexing
+
+from windgrid.conventions.errors import ReadError, WindgridError, warn
+from windgrid.readers.grids.direct.sources import Extent, Source, damaged
+
+# The key of a variable's encoding that holds its `ChunkedArray`.
+READER = "windgrid_reader"
+
+# How often a chunk that does not decode is fetched again, in case the fault was in sending it.
+REFETCHES = 3
+
+Place = tuple[int, ...]
+
+
+class Layout(Protocol):
+    """How a variable is stored: in chunks of one shape, padded at the edges. A *place* counts chunks."""
+
+    @property
+    def chunks(self) -> tuple[int, ...]:
+        """The shape of a chunk."""
+
+    @property
+    def dtype(self) -> np.dtype:
+        """The stored type, in its own byte order."""
+
+    @property
+    def fill(self) -> Any:
+        """The value throughout a chunk that was never written."""
+
+    @property
+    def sizes(self) -> NDArray | None:
+        """The stored bytes of the chunk at each place, if they are known without asking for it."""
+
+    def extents(self, places: Sequence[Place], source: Source) -> list[Extent | None]:
+        """Where each chunk lies; None for one that was never written."""
+
+    def decode(self, data: bytes, out: NDArray) -> None:
+        """Decode a chunk, as a `windgrid.readers.grids.direct.codecs.Decoder` does."""
+
+
+@runtime_checkable
+class Storage(Protocol):
+    """What finds a variable's layout when it is first needed, and can have the ordinary library read it instead."""
+
+    def layout(self) -> Layout | None:
+        """None if anything about it is unusual."""
+
+    def by_library(self, key: tuple) -> NDArray:
+        """The values at an outer ``key``."""
+
+
+class _Part(NamedTuple):
+    """Along one dimension: a chunk, what is wanted ``within`` it (None for all), and its ``place`` in the result."""
+
+    chunk: int
+    within: slice | NDArray | None
+    place: slice
+
+
+@dataclass(eq=False)
+class ChunkedArray(BackendArray):
+    """The stored values of the variable ``name``, before any mask or scale.
+
+    ``missing`` lists the stored values that stand for no value, or is None if any fill value is harmless.
+    An array is ``sparse`` if its writer would have left out each chunk that holds only the fill value, as zarr does.
+    """
+
+    source: Source
+    storage: Layout | Storage
+    name: str
+    dims: tuple
+    shape: tuple[int, ...]
+    dtype: np.dtype = field()
+    missing: tuple | None
+    sparse: bool
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> NDArray:
+        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.OUTER, self._read)
+
+    def _layout(self) -> Layout | None:
+        return self.storage.layout() if isinstance(self.storage, Storage) else self.storage
+
+    def _read(self, key: tuple) -> NDArray:
+        try:
+            if (layout := self._layout()) is not None:
+                return self._assemble(layout, key)
+            assert isinstance(self.storage, Storage)
+            return self.storage.by_library(key)
+        except (WindgridError, MemoryError, Warning):
+            raise
+        except Exception as error:  # each library has errors of its own
+            raise damaged(self.source.name, f"in {self.name!r}: {error}") from error
+
+    def _assemble(self, layout: Layout, key: tuple) -> NDArray:
+        wanted = [_indices(part, size) for part, size in zip(key, self.shape, strict=True)]
+        values = np.empty([index.size for index in wanted], self.dtype)
+        by_dimension = list(map(_parts, wanted, layout.chunks))
+        places, withins, targets = (
+            list(product(*([part[i] for part in parts] for parts in by_dimension))) for i in range(3)
+        )
+        extents = layout.extents(places, self.source)
+        arrivals = self.source.read([extent for extent in extents if extent is not None])
+        scratch, absent = np.empty(layout.chunks, layout.dtype), 0
+        as_stored = layout.dtype == self.dtype
+        for extent, within, place in zip(extents, withins, targets, strict=True):
+            target = values[(*place, ...)]
+            if extent is None or (data := next(arrivals)) is None:
+                target[...], absent = layout.fill, absent + 1
+            elif as_stored and target.flags.c_contiguous and all(part is None for part in within):
+                self._decode(layout, extent, data, target)
+            else:
+                self._decode(layout, extent, data, scratch)
+                target[...] = _picked(scratch, within)
+        if absent:
+            self._tell_of_absence(layout.fill)
+        return values[(*(slice(None) if _keeps_axis(part) else 0 for part in key), ...)]
+
+    def _decode(self, layout: Layout, extent: Extent, data: bytes, out: NDArray) -> None:
+        for refetches_left in range(REFETCHES * self.source.remote, -1, -1):
+            try:
+                return layout.decode(data, out)
+            except Exception as error:  # each codec has errors of its own
+                if not refetches_left:
+                    where = f"{self.source.name}/{extent.key}".rstrip("/")
+                    raise damaged(where, f"in {self.name!r}: {error}") from error
+            data = next(self.source.read([extent._replace(optional=False)])) or b""
+
+    def _tell_of_absence(self, fill: Any) -> None:
+        """A chunk that was lost cannot be told from one that was never written, so say what it would do."""
+        if self.missing is None:
+            return
+        absent = f"Some chunks of {self.name!r} are absent from {self.source.name}"
+        if fill != fill or fill in self.missing:
+            if self.source.remote or not self.sparse:
+                warn(f"{absent}, and count as missing. If they should hold values, find a whole copy.")
+        elif self.source.remote:
+            raise ReadError(
+                f"{absent}, and would pass for real values of {fill}. Choose a period and a region that it holds "
+                "whole. If those values are true, copy it to a local disk and open it there."
+            )
+        else:
+            warn(
+                f"{absent}, and were read as its fill value, {fill}, which is not marked as missing. Unless that is "
+                "their true value, fetch it again."
+            )
+
+    def bytes_to_read(self, tiles: Sequence[Sequence[NDArray]]) -> tuple[int, bool]:
+        """The stored bytes of a selection, and whether that is exact or only their size unpacked.
+
+        ``tiles`` lists, for each dimension, the indices that are read together.
+        """
+        if (layout := self._layout()) is None:
+            return math.prod(sum(map(len, parts)) for parts in tiles) * self.dtype.itemsize, False
+        reads = [
+            np.bincount(
+                np.concatenate([np.unique(part // length) for part in parts]), minlength=-(-size // length)
+            )
+            for parts, length, size in zip(tiles, layout.chunks, self.shape, strict=True)
+        ]
+        if (total := layout.sizes) is None:
+            chunk_bytes = math.prod(layout.chunks) * layout.dtype.itemsize
+            return math.prod(int(counts.sum()) for counts in reads) * chunk_bytes, False
+        for counts in reversed(reads):
+            total = total @ counts
+        return int(total), True
+
+
+def chunked_variable(
+    name: str, raw: xr.Variable, source: Source, storage: Layout | Storage, sparse: bool = False
+) -> xr.Variable:
+    """``raw``, as a library describes it before any decoding, with its values read through ``storage``."""
+    array = ChunkedArray(
+        source, storage, name, raw.dims, raw.shape, raw.dtype, _missing_values(name, raw), sparse
+    )
+    return xr.Variable(
+        raw.dims, indexing.LazilyIndexedArray(array), raw.attrs, raw.encoding | {READER: array}
+    )
+
+
+def _missing_values(name: str, raw: xr.Variable) -> tuple | None:
+    """None for flags, counts and lone values, of which a chunk may well be all zero."""
+    measured = raw.dtype.kind == "f" or "units" in raw.attrs or raw.dims == (name,)
+    if raw.size < 2 or raw.dtype.kind not in "fiu" or not measured or "flag_meanings" in raw.attrs:
+        return None
+    stated = [value for key in ("_FillValue", "missing_value") for value in np.ravel(raw.attrs.get(key, []))]
+    if "source" in raw.encoding and "_FillValue" not in raw.attrs:
+        stated.append(netcdf_default_fill(raw.dtype))
+    return tuple(stated)
+
+
+def netcdf_default_fill(dtype: np.dtype) -> Any:
+    """What NetCDF leaves in a variable of numbers where nothing was written."""
+    from netCDF4 import default_fillvals
+
+    return dtype.type(default_fillvals.get(dtype.str[1:], np.nan))
+
+
+def _keeps_axis(part: Any) -> bool:
+    return isinstance(part, slice | np.ndarray)
+
+
+def _indices(part: Any, size: int) -> NDArray:
+    if isinstance(part, slice):
+        return np.arange(*part.indices(size))
+    index = np.atleast_1d(part)
+    if ((index < -size) | (index >= size)).any():
+        raise IndexError(f"an index lies outside a dimension of {size}")
+    return np.where(index < 0, index + size, index)
+
+
+def _parts(index: NDArray, length: int) -> list[_Part]:
+    """The chunks of one ``length`` that some indices pass through."""
+    chunk, within = np.divmod(index, length)
+    cuts = [0, *(np.flatnonzero(np.diff(chunk)) + 1).tolist(), index.size] if index.size else []
+    consecutive = bool((np.diff(index) == 1).all())
+    chunks, firsts = chunk[cuts[:-1]].tolist(), within[cuts[:-1]].tolist()
+    parts = []
+    for number, first, (start, stop) in zip(chunks, firsts, pairwise(cuts), strict=True):
+        wanted: slice | NDArray | None = within[start:stop]
+        if consecutive or (np.diff(within[start:stop]) == 1).all():
+            wanted = None if stop - start == length else slice(first, first + stop - start)
+        parts.append(_Part(number, wanted, slice(start, stop)))
+    return parts
+
+
+def _picked(chunk: NDArray, within: tuple) -> NDArray:
+    values = chunk[(*(part if isinstance(part, slice) else slice(None) for part in within), ...)]
+    for axis, part in enumerate(within):
+        if isinstance(part, np.ndarray):
+            values = values.take(part, axis)
+    return values

@@ -1,0 +1,41 @@
+"""Tell an address from a path, and keep its secrets out of all that is shown or stored."""
+
+import re
+from typing import Any
+
+HIDDEN = "(hidden)"
+
+_SCHEME = r"[A-Za-z][A-Za-z0-9+.:-]+://"
+
+# The options that are known to hold no secret.
+_PLAIN_OPTIONS = ("anon", "requester_pays", "region_name", "trust_env", "endpoint_url", "project")
+
+
+def is_url(entry: object) -> bool:
+    """Whether something that was given as a path is an address, such as ``s3://bucket/store.zarr``."""
+    return isinstance(entry, str) and bool(re.match(_SCHEME, entry))
+
+
+def public_address(url: str) -> str:
+    """An address without the user, the password and the query, where tokens and signatures go.
+
+    >>> public_address("https://edh:token@example.org/era5.zarr?signature=abc")
+    'https://example.org/era5.zarr'
+    """
+    scheme, _, rest = url.partition("://")
+    # A password that was not escaped may hold any character, so all up to the last @ of the path goes.
+    rest = re.sub(r"^[^/?#@]*(:[^@]*)?@", "", rest) if scheme.startswith("http") else rest
+    rest = re.sub(r"^[^/?#]*@", "", rest)
+    return f"{scheme}://{re.split('[?#]', rest)[0]}"
+
+
+def without_secrets(value: Any, key: str = "", secret: bool = False) -> Any:
+    """Settings with public addresses, and with the values of ``storage_options`` hidden."""
+    secret |= key == "storage_options"
+    if isinstance(value, dict):
+        return {name: without_secrets(each, str(name), secret) for name, each in value.items()}
+    if secret and key not in _PLAIN_OPTIONS and not isinstance(value, bool) and value != "anon":
+        return HIDDEN
+    if isinstance(value, list):
+        return [without_secrets(each) for each in value]
+    return public_address(value) if is_url(value) else value

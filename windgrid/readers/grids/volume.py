@@ -1,0 +1,63 @@
+"""How many bytes a run will fetch from a remote archive."""
+
+import math
+
+import numpy as np
+import xarray as xr
+
+from windgrid.conventions.errors import warn
+from windgrid.conventions.notes import noted
+from windgrid.conventions.units import bytes_label
+from windgrid.readers.grids.chunking import Lengths, selection_of
+from windgrid.readers.grids.direct.array import READER, ChunkedArray
+from windgrid.readers.grids.joining import Piece
+
+# From this many bytes in one variable, the log alone is too quiet a place to say so.
+WARNED_FROM_BYTES = 10**10
+
+
+def with_fetches_noted(
+    ds: xr.Dataset, holders: dict[str, list[Piece]], cells: dict, lengths: Lengths
+) -> xr.Dataset:
+    """``ds`` with a log entry for each remote variable, whose ``count`` is the bytes that reading it fetches."""
+    totals = {}
+    for name, pieces in holders.items():
+        remote = [(piece, reader) for piece in pieces if (reader := _remote_reader(piece, name))]
+        if amounts := [_bytes_to_read(reader, piece, name, cells, lengths) for piece, reader in remote]:
+            totals[name] = sum(size for size, _ in amounts)
+            bound = "" if all(exact for _, exact in amounts) else "up to "
+            what = f"a run that reads {name!r} will fetch {bound}{bytes_label(totals[name])} for it"
+            ds = noted(ds, "to_fetch", what, name, totals[name])
+    if large := [name for name in totals if totals[name] >= WARNED_FROM_BYTES]:
+        name = min(large, key=totals.__getitem__)
+        fetched, selected = bytes_label(totals[name]), bytes_label(ds[name].nbytes)
+        warn(
+            f"Each run will fetch up to {fetched} for {name!r}, of which {selected} is selected; wind.log() has "
+            "every variable. Stored chunks are fetched whole, so a small region is cheaper from an archive whose "
+            "chunks are small in space."
+        )
+    return ds
+
+
+def _remote_reader(piece: Piece, name: str) -> ChunkedArray | None:
+    reader = piece.ds.variables[name].encoding.get(READER)
+    return reader if reader is not None and reader.source.remote else None
+
+
+def _bytes_to_read(
+    reader: ChunkedArray, piece: Piece, name: str, cells: dict, lengths: Lengths
+) -> tuple[int, bool]:
+    """As `ChunkedArray.bytes_to_read`. The file's own dimensions of time may since have been renamed or folded."""
+    selection, sizes = (
+        selection_of(piece, name, cells, lengths),
+        dict(zip(reader.dims, reader.shape, strict=True)),
+    )
+    tiles = {dim: selection.get(dim, [np.arange(size)]) for dim, size in sizes.items()}
+    times = [dim for dim in sizes if (dim == "time" or dim not in selection) and dim != "expver"]
+    if len(times) < 2 and "time" in selection:
+        return reader.bytes_to_read(list((tiles | dict.fromkeys(times, selection["time"])).values()))
+    whole, exact = reader.bytes_to_read(
+        list((tiles | {dim: [np.arange(sizes[dim])] for dim in times}).values())
+    )
+    share = piece.rows.size / piece.ds.sizes.get("time", 1)
+    return math.ceil(whole * share), exact and share == 1
