@@ -365,6 +365,15 @@ def test_messages_of_one_variable_on_two_grids_are_refused(tmp_path, edition):
     assert_as_cfgrib(saved(tmp_path, [first, encoded(np.eye(3), "2002", edition=edition, **earth)]))
 
 
+def test_faults_of_other_quantities_leave_the_wind_readable(tmp_path):
+    mask = encoded(np.eye(3), name="lsm")
+    undated = overwritten(mask, section(mask, 1) + 13, bytes(2))
+    shifting = [encoded(np.eye(3), t, "2t", **regular_grid(3, 3, north=t.hour)) for t in HOURS[:2]]
+    ds = wg.open_grid(saved(tmp_path, [undated, *shifting, *(encoded(np.eye(3), t) for t in HOURS)]))
+    assert (ds.u10.values == np.eye(3)).all()
+    assert [what.split()[0] for what in ds.wind.log()["what"]] == ["'t2m'", "'lsm'"]
+
+
 def test_a_repeated_time_keeps_cfgribs_message_and_is_told(tmp_path):
     runs = [("2001-01-01 00:00", 12), ("2001-01-01 06:00", 6), ("2001-01-01 00:00", 18)]
     cases = [runs[i] for i in (0, 1, 1, 0, 2, 2)]

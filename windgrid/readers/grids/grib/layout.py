@@ -11,7 +11,6 @@ import xarray as xr
 from cfgrib.xarray_store import raw_open_datasets
 
 from windgrid.readers.grids.grib.library import Kind, message_of
-from windgrid.readers.grids.grib.sections import DamageError
 
 GRID_DIMS = ("latitude", "longitude", "y", "x", "values")
 
@@ -32,11 +31,19 @@ class Cube:
         For the label of each of its kinds, the indices along the dimensions before the grid's.
     order : numpy.ndarray or None
         The position in a message of the value for each point of the grid, unless these simply count up.
+    one_grid : bool
+        Whether all of its kinds have the same points. cfgrib gives them the coordinates of the first regardless.
     """
 
     template: xr.Dataset
     places: dict[str, tuple[int, ...]]
     order: np.ndarray | None
+    one_grid: bool
+
+    @property
+    def name(self) -> str:
+        """cfgrib's name for the variable."""
+        return str(next(iter(self.template.data_vars)))
 
 
 class _Specimen(dict):
@@ -95,14 +102,10 @@ def cubes_of(file: BinaryIO, kinds: list[Kind], examples: np.ndarray) -> list[Cu
                 if all(specimen.get(key, "undef") == value for key, value in wanted)
             }
             grid, *others = dict.fromkeys(specimen["md5GridSection"] for specimen in members.values())
-            # cfgrib would give them all the coordinates of the first.
-            if not all(_same_points(by_grid[grid], by_grid[other]) for other in others):
-                raise DamageError(
-                    f"its messages of {name!r} are not all on one grid (grib_copy can part them)"
-                )
+            one_grid = all(_same_points(by_grid[grid], by_grid[other]) for other in others)
             places = {label: _place(array, specimen) for label, specimen in members.items()}
             blank = array.variable.copy(data=np.broadcast_to(np.float32("nan"), array.shape))
-            cubes.append(Cube(template.assign({name: blank}), places, order_on(grid)))
+            cubes.append(Cube(template.assign({name: blank}), places, order_on(grid), one_grid))
     if len(_layouts) >= _MOST_LAYOUTS:
         _layouts.clear()
     _layouts[tuple(specimens)] = cubes

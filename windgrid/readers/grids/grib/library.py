@@ -12,7 +12,7 @@ from cfgrib import cfmessage, dataset, messages
 
 from windgrid.readers.grids.grib.compression import check_compression
 from windgrid.readers.grids.grib.packing import check_counts
-from windgrid.readers.grids.grib.sections import DamageError, single_field
+from windgrid.readers.grids.grib.sections import UNDATED, DamageError, single_field
 
 # cfgrib's keys less those of time, which windgrid works out for all the fields of a kind at once.
 _KEYS = [
@@ -34,7 +34,7 @@ class Kind:
     """What the fields of a kind share: cfgrib's keys, and the seconds from reference time to valid time."""
 
     keys: dict[str, Any]
-    lead: int
+    lead: int | None  # None if they have no valid time
     # The keys as text. Kinds that differ only in their steps, or in what cfgrib ignores, have one label.
     label: str
 
@@ -59,7 +59,7 @@ def describe(file: BinaryIO, headers: bytes, field: np.void) -> Kind:
             message,
             [*dataset.GRID_TYPE_MAP.get(keys.get("gridType"), []), "alternativeRowScanning", "Nx", "Ny"],
         )
-        valid_time = cfmessage.from_grib_date_time(message, "validityDate", "validityTime")
+        lead = _lead(message, int(field["reference_time"]))
     if not {"paramId", "gridType", "numberOfPoints"} <= keys.keys():
         raise DamageError(f"the message at byte {field['start']} does not say what it holds")
     regular = dataset.GRID_TYPES_DIMENSION_COORDS | dataset.GRID_TYPES_2D_NON_DIMENSION_COORDS
@@ -70,8 +70,17 @@ def describe(file: BinaryIO, headers: bytes, field: np.void) -> Kind:
     if len(_kinds) >= _MOST_KINDS:
         _kinds.clear()
     label = repr({key: np.asarray(value).tolist() for key, value in keys.items()})
-    kind = _kinds[headers] = Kind(keys, valid_time - int(field["reference_time"]), label)
+    kind = _kinds[headers] = Kind(keys, lead, label)
     return kind
+
+
+def _lead(message: cfgrib.Message, reference_time: int) -> int | None:
+    if reference_time == UNDATED:
+        return None
+    try:
+        return cfmessage.from_grib_date_time(message, "validityDate", "validityTime") - reference_time
+    except (KeyError, ValueError, OverflowError, eccodes.GribInternalError):
+        return None
 
 
 def _stated(message: cfgrib.Message, keys: list[str]) -> dict[str, Any]:

@@ -21,7 +21,7 @@ FIELD = np.dtype(
             "length",  # of its message
             "part",  # its place among the fields of that message
             "edition",
-            "reference_time",  # in seconds since 1970
+            "reference_time",  # in seconds since 1970, or UNDATED
             "bitmap_start",  # in the file; NO_BITMAP, or PREDEFINED_BITMAP
             "bitmap_length",
             "data_start",
@@ -35,7 +35,7 @@ FIELD = np.dtype(
         )
     ]
 )
-NO_BITMAP, PREDEFINED_BITMAP, UNSTATED = 0, -1, -1
+NO_BITMAP, PREDEFINED_BITMAP, UNSTATED, UNDATED = 0, -1, -1, -(2**62)
 
 # A field's kind, which is its headers less the reference time and the packing, and its row.
 Field = tuple[bytes, tuple[int, ...]]
@@ -107,10 +107,8 @@ def _seconds(year: int, month: int, day: int, hour: int, minute: int) -> int:
     try:
         days = datetime.date(year, month, day).toordinal() - _EPOCH
     except ValueError:
-        days = None
-    if days is None or minute > 59 or 60 * hour + minute > 1440:
-        raise DamageError(f"has the impossible date {year}-{month:02}-{day:02} {hour:02}:{minute:02}")
-    return ((days * 24 + hour) * 60 + minute) * 60
+        return UNDATED
+    return UNDATED if minute > 59 or 60 * hour + minute > 1440 else ((days * 24 + hour) * 60 + minute) * 60
 
 
 def _section_length(file: BinaryIO, start: int, shortest: int) -> int:
@@ -184,7 +182,7 @@ def _edition_2(file: BinaryIO, start: int, length: int, discipline: bytes, part:
     local = _read(file, *spans[2]) if 2 in spans else b""
     time = _seconds(int.from_bytes(origin[12:14]), *origin[14:18])
     kind = b"".join(
-        (b"\2", discipline, origin[:12], origin[18:], local, _read(file, *spans[3]), _undated(product, time))
+        (b"\2", discipline, origin[:12], origin[18:], local, _read(file, *spans[3]), _timeless(product, time))
     )
     (at, span), (data, data_span) = spans[6], spans[7]
     indicator = _read(file, at + 5, 1)[0]
@@ -206,7 +204,7 @@ def _edition_2(file: BinaryIO, start: int, length: int, discipline: bytes, part:
     return kind, (start, length, part, 2, time, *bitmap, data + 5, data_span - 5, count, simple, *numbers)
 
 
-def _undated(product: bytes, time: int) -> bytes:
+def _timeless(product: bytes, time: int) -> bytes:
     """GRIB 2's section 4, alike in fields whose valid times lie equally far from their reference ``time``."""
     template = int.from_bytes(product[7:9])
     if template <= 15 and product[17:18] == b"\xff":  # ecCodes would never return from seeking its valid time
@@ -217,5 +215,6 @@ def _undated(product: bytes, time: int) -> bytes:
         at = _INTERVALS.get(template)
         if at and len(product) >= at + 19 and product[at + 14] in _FIXED_UNITS[2]:
             end = _seconds(int.from_bytes(product[at : at + 2]), *product[at + 2 : at + 6])
-            return product[:at] + product[at + 6 :] + b"after %d" % (end - time)
+            if end != UNDATED:
+                return product[:at] + product[at + 6 :] + b"after %d" % (end - time)
     return product + b"at %d" % time

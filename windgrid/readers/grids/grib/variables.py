@@ -15,6 +15,7 @@ from windgrid.readers.grids.grib.layout import GRID_DIMS, Cube, cubes_of
 from windgrid.readers.grids.grib.library import Kind, describe
 from windgrid.readers.grids.grib.packing import check_sizes
 from windgrid.readers.grids.grib.reading import ABSENT, GribArray
+from windgrid.readers.grids.grib.sections import DamageError
 
 
 def datasets_of(source: Source, index: Index) -> list[xr.Dataset]:
@@ -26,29 +27,52 @@ def datasets_of(source: Source, index: Index) -> list[xr.Dataset]:
             index.fields, np.array([kind.keys["numberOfPoints"] for kind in kinds])[index.kind_numbers]
         )
         cubes = cubes_of(file, kinds, examples)
+    # Faults of a file's other quantities need not keep its wind from being read, nor be warned of.
+    names = {cube.name for cube in cubes if role(cube.name, cube.template.variables[cube.name])}
+    names = names or {cube.name for cube in cubes}
     by_level: dict[str, list[xr.Dataset]] = {}
+    faults = []
     for cube in cubes:
-        ds = _along_time(source, index, kinds, cube)
-        (array,) = ds.data_vars.values()
-        by_level.setdefault(array.attrs.get("GRIB_typeOfLevel", "undef"), []).append(ds)
+        if fault := _fault(index, kinds, cube):
+            if cube.name in names:
+                raise DamageError(fault)
+            faults.append(f"{cube.name!r} in {source.name} was not read, since {fault}")
+            continue
+        level = cube.template.variables[cube.name].attrs.get("GRIB_typeOfLevel", "undef")
+        by_level.setdefault(level, []).append(_along_time(source, index, kinds, cube))
     with warnings.catch_warnings(action="ignore", category=FutureWarning):  # cfgrib's use of xr.merge
         parts = [
             ds.squeeze()
             for level in sorted(by_level)
             for ds in merge_datasets(by_level[level], join="exact", combine_attrs="identical")
         ]
-    return _with_repeats_noted(parts, source.name)
+    for what in faults:
+        parts = [noted(ds, "note", what) for ds in parts]
+    return [_with_repeats_noted(ds, names, source.name) for ds in parts]
+
+
+def _fault(index: Index, kinds: list[Kind], cube: Cube) -> str | None:
+    """Why a variable's fields make no record, if they do not."""
+    for number, kind in enumerate(kinds):
+        if kind.lead is None and kind.label in cube.places:
+            start = index.fields["start"][index.kind_numbers == number][0]
+            return f"the message at byte {start} has an impossible date or step"
+    return (
+        None
+        if cube.one_grid
+        else f"the messages of {cube.name!r} are not all on one grid (grib_copy can part them)"
+    )
 
 
 def _along_time(source: Source, index: Index, kinds: list[Kind], cube: Cube) -> xr.Dataset:
     """A variable at all of its valid times."""
-    (name,) = cube.template.data_vars
+    name = cube.name
     template = cube.template.variables[name]
     dims = [dim for dim in template.dims if dim not in GRID_DIMS]
     own = np.array([kind.label in cube.places for kind in kinds])[index.kind_numbers]
     fields, numbers = index.fields[own], index.kind_numbers[own]
 
-    leads = np.array([kind.lead for kind in kinds])
+    leads = np.array([kind.lead or 0 for kind in kinds])
     times, rows = np.unique(fields["reference_time"] + leads[numbers], return_inverse=True)
     places = np.array([cube.places.get(kind.label, (0,) * len(dims)) for kind in kinds])[numbers]
     places[:, dims.index("valid_time")] = rows
@@ -100,14 +124,13 @@ def _dates(seconds: np.ndarray, template: xr.Variable) -> xr.Variable:
         ]
 
 
-def _with_repeats_noted(parts: list[xr.Dataset], file: str) -> list[xr.Dataset]:
-    """Warn of messages that were left out, but not of other quantities' in a file that has wind or pressure."""
-    known = any(role(name, ds.variables[name]) for ds in parts for name in ds.data_vars)
-    for i, ds in enumerate(parts):
-        for name in ds.data_vars:
-            count = ds.variables[name].encoding.pop("repeated_messages")
-            if count and (role(name, ds.variables[name]) or not known):
-                what = f"times of {name!r} in {file} repeat, so one message for each was used and {count} left out"
-                remedy = "If they are different forecasts or versions, part them first, as grib_copy can."
-                parts[i] = noted(parts[i], "values_left_out", what, name, count, remedy)
-    return parts
+def _with_repeats_noted(ds: xr.Dataset, names: set[str], file: str) -> xr.Dataset:
+    """Warn of the messages of those ``names`` that were left out for another of the same time."""
+    for name in list(ds.data_vars):
+        if (count := ds.variables[name].encoding.pop("repeated_messages")) and name in names:
+            what = (
+                f"times of {name!r} in {file} repeat, so one message for each was used and {count} left out"
+            )
+            remedy = "If they are different forecasts or versions, part them first, as grib_copy can."
+            ds = noted(ds, "values_left_out", what, name, count, remedy)
+    return ds
