@@ -10,7 +10,7 @@ import windgrid as wg
 from tests.simulated import MS, records, windy_records
 from windgrid.conventions.compass import sector_index
 from windgrid.engine import tree
-from windgrid.engine.kernels import sector_labels
+from windgrid.engine.sectors import sector_labels
 
 
 @pytest.fixture

@@ -36,7 +36,10 @@ def clock(time: pd.Index) -> NDArray[np.int64]:
         )
     if time.hasnans:
         raise RecordError("The time axis has missing stamps. Drop them: ds.isel(time=ds.time.notnull()).")
-    return time.values.astype("datetime64[s]").astype(np.int64)
+    stamps = time.values
+    return stamps.view(np.int64) // (
+        np.timedelta64(1, "s") // np.timedelta64(1, np.datetime_data(stamps.dtype)[0])
+    )
 
 
 def years_of(time: pd.Index, year_start: int = 1, months: tuple[int, ...] | None = None) -> Years:

@@ -10,11 +10,12 @@ from itertools import product
 from typing import Any, NamedTuple, Self
 
 import dask.array as da
+import dask.threaded
 import numpy as np
 import xarray as xr
 from dask.base import tokenize
-from dask.blockwise import blockwise
 from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import Task, TaskRef
 from numpy.typing import NDArray
 
 from windgrid.conventions.errors import OptionError, WindgridWarning
@@ -63,15 +64,42 @@ class Blocks:
     def map(self, function: Callable[..., Any], **per_site: xr.DataArray) -> "Blocks":
         """Apply ``function(content, **per_site)``, each array being flattened over the block's sites."""
         arrays = [self._spread(name, array) for name, array in per_site.items()]
-        with warnings.catch_warnings(action="ignore", category=WindgridWarning):
-            blank = function(
-                self.blank, **{name: a.flat[:1] for name, a in zip(per_site, arrays, strict=True)}
-            )
+        blank = _tried(
+            function, self.blank, **{name: a.flat[:1] for name, a in zip(per_site, arrays, strict=True)}
+        )
         step = partial(_apply, function, tuple(per_site))
         if isinstance(self.data, Block):
             return replace(self, data=step(self.data, *arrays), blank=blank)
         chunked = [da.from_array(array, chunks=self.data.chunks) for array in arrays]
         return replace(self, data=objects(step, [self.data, *chunked], "fit"), blank=blank)
+
+    def map_in_batches(self, function: Callable[[Any], Labelled], size: int) -> "Blocks":
+        """`map`, for a function that takes each site of `SiteArrays` alone, with a task for every ``size`` sites.
+
+        A tile may be the whole globe. In batches it keeps every thread busy, and its temporary arrays fit the cache.
+        """
+        if isinstance(self.data, Block):
+            shapes = {(): self.data.shape}
+        else:
+            shapes = dict(zip(np.ndindex(self.data.numblocks), product(*self.data.chunks), strict=True))
+        if max(map(math.prod, shapes.values())) < 2 * size:
+            return self.map(function)
+        blank, source = (
+            _tried(function, self.blank),
+            "block" if isinstance(self.data, Block) else self.data.name,
+        )
+        name = f"fit-{tokenize(function, source, size)}"
+        tasks: dict[Any, Any] = {}
+        for tile, shape in shapes.items():
+            keys = [(f"batch-{name}", start, *tile) for start in range(0, max(math.prod(shape), 1), size)]
+            for key in keys:
+                tasks[key] = (partial(_batch, function, slice(key[1], key[1] + size)), (source, *tile))
+            tasks[(name, *tile)] = (partial(_rejoined, shape), keys)
+        if isinstance(self.data, Block):
+            data = dask.threaded.get(tasks | {(source,): (partial(Block, *self.data),)}, (name,))
+        else:
+            data = from_layer(name, tasks, self.data, self.data.chunks)
+        return replace(self, data=data, blank=blank)
 
     def gathered(self) -> "Blocks":
         """All sites in one block, for work that compares them. The content must be `SiteArrays`."""
@@ -163,16 +191,10 @@ def per_chunk(
     A fit has dozens of such arrays, and dask's general way to build one would cost more than a small fit does.
     """
     name = f"{label}-{hashlib.sha256(source.name.encode()).hexdigest()[:32]}"
-    axes = tuple(range(len(leading) + source.ndim))
-    layer = blockwise(
-        function,
-        name,
-        axes,
-        source.name,
-        axes[len(leading) :],
-        numblocks={source.name: source.numblocks},
-        new_axes=dict(enumerate(leading)),
-    )
+    layer = {}
+    for tile in product(*map(range, source.numblocks)):
+        key = (name, *[0] * len(leading), *tile)
+        layer[key] = Task(key, function, TaskRef((source.name, *tile)))
     return from_layer(name, layer, source, (*((size,) for size in leading), *source.chunks), dtype)
 
 
@@ -192,6 +214,28 @@ def pad(array: NDArray, width: int) -> NDArray:
     filled = np.full((*array.shape[:-1], width), np.nan if array.dtype.kind == "f" else -1, array.dtype)
     filled[..., : array.shape[-1]] = array
     return filled
+
+
+def _tried(function: Callable[..., Any], blank: Any, **per_site: NDArray) -> Any:
+    with warnings.catch_warnings(action="ignore", category=WindgridWarning):
+        return function(blank, **per_site)
+
+
+def _batch(function: Callable[[Any], Labelled], sites: slice, block: Block) -> Labelled:
+    return function(_some_sites(block.content, sites))
+
+
+def _some_sites(content: SiteArrays, sites: slice) -> SiteArrays:
+    inner = {name: _some_sites(v, sites) for name, v in vars(content).items() if isinstance(v, SiteArrays)}
+    return replace(content.map(lambda values: values[sites]), **inner)
+
+
+def _rejoined(shape: tuple[int, ...], batches: list[Labelled]) -> Block:
+    joined = {
+        name: (dims, np.concatenate([batch[name][1] for batch in batches]))
+        for name, (dims, _) in batches[0].items()
+    }
+    return Block(shape, joined)
 
 
 def _apply(function: Callable[..., Any], names: tuple[str, ...], block: Block, *arrays: NDArray) -> Block:

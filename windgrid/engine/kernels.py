@@ -1,5 +1,6 @@
 """The compiled passes over (row, site) arrays. A value counts if it is zero or more, which NaN is not."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,8 @@ from windgrid.conventions.compiled import compiled
 
 # A tile of sites keeps its sector maxima in a fast cache while some rows stream past.
 TILE, TILE_ROWS = 2048, 64
-LANES = 128
+WIDE_TILE = 8192
+LANES = 64
 
 
 def by_site(values: NDArray) -> bool:
@@ -53,147 +55,113 @@ def _magnitude(u: NDArray, v: NDArray, speed: NDArray) -> None:
         speed[i] = np.sqrt(u[i] * u[i] + v[i] * v[i])
 
 
-@compiled
-def _sector_slot(direction: float, sectors: int) -> int:
-    """`windgrid.conventions.compass.sector_index` plus one, in a form that compiles to vector instructions."""
-    degrees = np.float64(direction)
-    known = (degrees >= 0) & (degrees <= 360)
-    # Rounding 1/360 up keeps a direction that lies exactly on an edge in the clockwise sector.
-    index = np.int32(((degrees if known else 0.0) * sectors + 180) * 0.0027777777777778)
-    return (int(index) + 1 if index < sectors else 1) if known else 0
-
-
-def sector_labels(direction: NDArray, sectors: int) -> NDArray[np.int8]:
-    """The sector of each direction, or -1."""
-    labels = np.empty(direction.shape, np.int8)
-    _sector_labels(dense(direction).ravel(), sectors, labels.ravel())
-    return labels
-
-
-@compiled
-def _sector_labels(direction: NDArray, sectors: int, labels: NDArray) -> None:
-    for i in range(direction.size):
-        labels[i] = _sector_slot(direction[i], sectors) - 1
-
-
 class Maxima(NamedTuple):
     """Of the rows between consecutive edges, as (block, site)."""
 
     top: NDArray  # -1 where there is no value
-    row: NDArray  # the first that holds it, if asked for
-    counts: NDArray  # of values; if rows were asked for, one count for all the blocks
+    counts: NDArray  # of values
 
 
-def no_maxima(values: NDArray, blocks: int, locate: bool) -> Maxima:
-    """Room for the maxima of ``values``."""
-    sites, (rows, counts) = values.shape[1], (blocks, 1) if locate else (0, blocks)
-    return Maxima(
-        np.empty((blocks, sites), values.dtype),
-        np.empty((rows, sites), np.int32),
-        np.zeros((counts, sites), np.int32),
-    )
-
-
-def block_maxima(
-    values: NDArray, edges: NDArray, locate: bool = False, partner: NDArray | None = None
-) -> Maxima:
+def block_maxima(values: NDArray, edges: NDArray, partner: NDArray | None = None) -> Maxima:
     """The maxima of the blocks of rows between ``edges``, in one pass. With a ``partner``, of their speed."""
-    maxima = no_maxima(values, edges.size - 1, locate)
+    shape = (edges.size - 1, values.shape[1])
+    maxima = Maxima(np.empty(shape, values.dtype), np.empty(shape, np.int32))
     values, partner, transposed = in_memory_order(values, partner)
-    (maxima_by_site if transposed else maxima_by_row)(values, partner, edges, locate, *maxima)
+    (_maxima_by_site if transposed else _maxima_by_row)(values, partner, edges, *maxima)
     return maxima
 
 
 @compiled
-def maxima_by_row(
-    values: NDArray,
-    partner: NDArray | None,
-    edges: NDArray,
-    locate: bool,
-    top: NDArray,
-    rows: NDArray,
-    counts: NDArray,
+def _maxima_by_row(
+    values: NDArray, partner: NDArray | None, edges: NDArray, top: NDArray, counts: NDArray
 ) -> None:
-    """Fill in `Maxima` from (row, site)."""
+    """Fill in `Maxima` from (row, site), a tile of sites at a time so that their maxima stay in the cache."""
     zero = values.dtype.type(0)
     for block in range(edges.size - 1):
-        best, count, last = top[block], counts[0 if locate else block], edges[block + 1] - 1
-        best[:] = -1
-        if locate:
-            rows[block] = 0
-        # Four rows at a time spare three in four of the writes. The last row stands in for any past the end.
-        for i in range(edges[block], last + 1, 4):
-            j, k, m = min(i + 1, last), min(i + 2, last), min(i + 3, last)
-            spare = np.int32(max(i + 3 - last, 0))
-            where, row = rows[block] if locate else count, np.int32(i)
-            for s in range(best.size):
-                a, b = speed_at(values, partner, i, s), speed_at(values, partner, j, s)
-                c, d = speed_at(values, partner, k, s), speed_at(values, partner, m, s)
-                old = best[s]
-                new = best[s] = max(max(max(max(old, a), b), c), d)
-                count[s] += np.int32(
-                    np.int32(a >= zero) + (b >= zero) + (c >= zero) + (d >= zero) * (1 - spare)
-                )
-                if locate:
-                    past_b = (a != new) & (b != new)
-                    at = np.int32(row + (a != new) + past_b + (past_b & (c != new)))
-                    where[s] = max(where[s], np.int32(at * (new > old)))
+        fours = edges[block + 1] - (edges[block + 1] - edges[block]) % 4
+        for first in range(0, values.shape[1], WIDE_TILE):
+            best, count = top[block, first : first + WIDE_TILE], counts[block, first : first + WIDE_TILE]
+            sites, offset = np.uint64(best.size), np.uint64(first)
+            for s in range(sites):
+                best[s], count[s] = -1, 0
+            # Four rows at a time spare three in four of the writes.
+            for i in range(edges[block], fours, 4):
+                for s in range(sites):
+                    j = offset + s
+                    a, b = speed_at(values, partner, i, j), speed_at(values, partner, i + 1, j)
+                    c, d = speed_at(values, partner, i + 2, j), speed_at(values, partner, i + 3, j)
+                    best[s] = max(max(max(max(best[s], a), b), c), d)
+                    count[s] += np.int32(np.int32(a >= zero) + (b >= zero) + (c >= zero) + (d >= zero))
+            for i in range(fours, edges[block + 1]):
+                for s in range(sites):
+                    a = speed_at(values, partner, i, offset + s)
+                    best[s] = max(best[s], a)
+                    count[s] += np.int32(a >= zero)
 
 
 @compiled
-def maxima_by_site(
-    values: NDArray,
-    partner: NDArray | None,
-    edges: NDArray,
-    locate: bool,
-    top: NDArray,
-    rows: NDArray,
-    counts: NDArray,
+def _maxima_by_site(
+    values: NDArray, partner: NDArray | None, edges: NDArray, top: NDArray, counts: NDArray
 ) -> None:
     """Fill in `Maxima` from (site, row)."""
     lanes, zero = np.empty(LANES, values.dtype), values.dtype.type(0)
     for s in range(values.shape[0]):
         for block in range(edges.size - 1):
-            best, where, count = values.dtype.type(-1), 0, 0
+            best, count = values.dtype.type(-1), np.int32(0)
             start, stop = edges[block], edges[block + 1]
-            if not locate and stop - start > LANES:
+            if stop - start >= 2 * LANES:
                 # One running maximum is a chain of waits. Many side by side compile to vector instructions.
-                lanes[:] = -1
-                while stop - start > LANES:
+                for lane in range(LANES):
+                    lanes[lane] = best
+                while stop - start >= LANES:
                     for lane in range(LANES):
                         value = speed_at(values, partner, s, np.uint64(start + lane))
                         lanes[lane] = max(lanes[lane], value)
-                        count += value >= zero
+                        count = np.int32(count + (value >= zero))
                     start += LANES
-                best = lanes.max()
+                for lane in range(LANES):
+                    best = max(best, lanes[lane])
             for i in range(np.uint64(start), np.uint64(stop)):
                 value = speed_at(values, partner, s, i)
-                count += value >= 0
-                if value > best:
-                    best, where = value, int(np.int64(i))
-            top[block, s] = best
-            counts[0 if locate else block, s] += count
-            if locate:
-                rows[block, s] = where
+                best, count = max(best, value), np.int32(count + (value >= zero))
+            top[block, s], counts[block, s] = best, count
+
+
+def first_rows(values: NDArray, edges: NDArray, top: NDArray) -> NDArray:
+    """(block, site): the first row of each block that holds its ``top``."""
+    rows = np.zeros(top.shape, np.int64)
+    for block, (start, stop) in enumerate(pairwise(edges)):
+        if stop > start:
+            rows[block] = start + (values[start:stop] == top[block]).argmax(axis=0)
+    return rows
+
+
+def channel_maxima(
+    values: NDArray, partner: NDArray | None, labels: NDArray, edges: NDArray, channels: int
+) -> Maxima:
+    """`block_maxima` with ``top`` as (block, site, 1 + label). So channel 0 takes the winds whose label is -1."""
+    shape = (edges.size - 1, values.shape[1])
+    maxima = Maxima(np.full((*shape, channels), -1, values.dtype), np.zeros(shape, np.int32))
+    _channel_maxima(dense(values), None if partner is None else dense(partner), dense(labels), edges, *maxima)
+    return maxima
 
 
 @compiled
-def sector_maxima(values: NDArray, direction: NDArray, edges: NDArray, top: NDArray, counts: NDArray) -> None:
-    """Raise ``top`` (block, site, slot) to each value, and count the values (block, site).
-
-    Slot 0 takes the winds that have no sector.
-    """
+def _channel_maxima(
+    values: NDArray, partner: NDArray | None, labels: NDArray, edges: NDArray, top: NDArray, counts: NDArray
+) -> None:
     slots, zero = top.shape[2], values.dtype.type(0)
-    places = np.empty(TILE, np.uint32)
+    places, speeds = np.empty(TILE, np.uint32), np.empty(TILE, values.dtype)
     for block in range(edges.size - 1):
         for start in range(edges[block], edges[block + 1], TILE_ROWS):
             for first in range(0, values.shape[1], TILE):
                 best = top[block, first : first + TILE].reshape(-1)
-                count = counts[block, first : first + TILE]
+                count, offset = counts[block, first : first + TILE], np.uint64(first)
                 for i in range(start, min(start + TILE_ROWS, edges[block + 1])):
-                    row, bearing = values[i, first : first + TILE], direction[i, first : first + TILE]
-                    for s in range(row.size):
-                        places[s] = s * slots + _sector_slot(bearing[s], slots - 1)
-                        count[s] += np.int32(row[s] >= zero)
-                    for s in range(row.size):
-                        best[places[s]] = max(best[places[s]], row[s])
+                    # The first loop compiles to vector instructions, and leaves the second as little as can be.
+                    for s in range(count.size):
+                        j = offset + np.uint64(s)
+                        speeds[s], places[s] = speed_at(values, partner, i, j), s * slots + labels[i, j] + 1
+                        count[s] += np.int32(speeds[s] >= zero)
+                    for s in range(count.size):
+                        best[places[s]] = max(best[places[s]], speeds[s])

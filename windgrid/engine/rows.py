@@ -11,10 +11,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from windgrid.conventions.calendars import DAY, Years, clock, years_of
-from windgrid.conventions.compass import direction_of
 from windgrid.conventions.errors import RecordError
 from windgrid.conventions.identify import Wind
 from windgrid.engine import kernels
+from windgrid.engine.sectors import component_labels, sector_labels, true_direction
 
 SHORTEST_RECORD_DAYS = 180
 
@@ -22,13 +22,26 @@ SHORTEST_RECORD_DAYS = 180
 class Rows(dict[str, NDArray]):
     """``seconds`` and ``index`` (the place on the whole axis) have one value a row; the rest are (row, site).
 
-    A wind given as u and v becomes an array of speeds only if something asks for ``speed``.
+    A wind given as u and v becomes an array of speeds or of directions only if something asks for ``speed`` or
+    ``direction``.
     """
 
     def __missing__(self, name: str) -> NDArray:
-        if name != "speed":
-            raise KeyError(name)
-        return self.setdefault(name, kernels.magnitude(self["u"], self["v"]))
+        if name == "speed":
+            return self.setdefault(name, kernels.magnitude(self["u"], self["v"]))
+        if name == "direction" and "u" in self:
+            return self.setdefault(name, true_direction(self["u"], self["v"], self.get("rotation")))
+        raise KeyError(name)
+
+    @property
+    def has_vane(self) -> bool:
+        """Whether directions came with the record, and so may hold codes, rather than from u and v."""
+        return "direction" in self and "u" not in self
+
+    def direction_at(self, row: NDArray, site: NDArray) -> NDArray:
+        """The directions of a few values."""
+        names = {"u", "v", "rotation", "direction"} & set(self)
+        return Rows({name: self[name][row, site] for name in names})["direction"]
 
     @property
     def wind(self) -> tuple[NDArray, NDArray | None]:
@@ -55,21 +68,20 @@ class Channels:
 
     def labels(self, rows: Rows) -> NDArray[np.int8] | None:
         """Each value's channel less one, or -1 where it has none."""
+        if self.sectors and "direction" in rows:
+            return sector_labels(rows["direction"], self.sectors)
         if self.sectors:
-            return kernels.sector_labels(rows["direction"], self.sectors)
+            rotation = rows["rotation"][0] if "rotation" in rows and len(rows["u"]) else None
+            return component_labels(rows["u"], rows["v"], rotation, self.sectors)
         if self.mechanisms and ((rows["mechanism"] < 0) & (rows["speed"] > 0)).any():
             raise RecordError(
                 "Some winds have no mechanism, and their risk would be left out. Label every time."
             )
         return rows.get("mechanism")
 
-    def series(self, rows: Rows, labels: NDArray[np.int8] | None, channel: int) -> NDArray:
-        """The speeds that count in ``channel``, and NaN for the others."""
+    def resolved(self, rows: Rows, labels: NDArray[np.int8], channel: int) -> NDArray:
+        """With ``components``: the speeds resolved onto the centre of a channel's sector, and NaN for the others."""
         speed = rows["speed"]
-        if channel == 0 or labels is None:
-            return speed
-        if not self.components:
-            return np.where(labels == channel - 1, speed, np.nan)
         along = np.cos(np.radians(rows["direction"] - (channel - 1) * 360 / self.sectors))
         return np.where((labels >= 0) & (along > 0), speed * along, np.nan).astype(speed.dtype)
 
@@ -106,12 +118,13 @@ def source_of(
         raise RecordError("The record has no sites. Check the selection.")
     time = wind.template.indexes["time"]
     seconds = clock(time)
-    if (np.diff(seconds) <= 0).any():
+    steps = np.diff(seconds)
+    if (shortest := steps.min()) <= 0:
         raise RecordError(
-            f"The time {time[np.argmax(np.diff(seconds) <= 0)]} is repeated. Merge or drop the repeats, or "
+            f"The time {time[np.argmax(steps <= 0)]} is repeated. Merge or drop the repeats, or "
             "resample to whole seconds or longer."
         )
-    step = int(np.median(np.diff(seconds)))
+    step = int(shortest if shortest == steps.max() else np.median(steps))
     if "direction" in needs and not {"direction", "u"} & set(wind.fields):
         raise RecordError("Sectors need directions. Add a 'direction' variable, or give the wind as u and v.")
     if "pressure" in needs and "pressure" not in wind.fields:
@@ -121,8 +134,8 @@ def source_of(
         )
     names = ["speed", "u", "v", "observed", "mean", *sorted(needs)]
     fields = {name: wind.fields[name] for name in names if name in wind.fields}
-    if "direction" in needs and "direction" not in fields:
-        fields["rotation"] = wind.fields.get("rotation", xr.DataArray(np.float32(0)))
+    if "direction" in needs and "rotation" in wind.fields:
+        fields["rotation"] = wind.fields["rotation"]
     for name, field in (fields | extra).items():
         if not set(field.dims) <= set(wind.template.dims):
             raise RecordError(
@@ -151,7 +164,7 @@ def check_axis(wind: Wind, source: Source) -> None:
 
 
 def to_rows(blocks: dict[str, NDArray], axis: int) -> Rows:
-    """One chunk of each field as `Rows`, with the direction of u and v if it is needed."""
+    """One chunk of each field as `Rows`."""
     shape = next(iter(blocks.values())).shape
     rows = Rows({name: blocks.pop(name).ravel() for name in ("seconds", "index")})
     rows.update(
@@ -162,13 +175,13 @@ def to_rows(blocks: dict[str, NDArray], axis: int) -> Rows:
     )
     if "u" in rows:
         rows["v"] = rows["v"].astype(rows["u"].dtype, copy=False)
-    if "rotation" in rows:
-        direction, turn = direction_of(rows["u"], rows["v"]), rows.pop("rotation")
-        rows["direction"] = (direction + turn) % 360 if turn[0].any() else direction
+    if "rotation" in rows and not rows["rotation"][0].any():
+        del rows["rotation"]
     return rows
 
 
 def _columns(block: NDArray, shape: tuple[int, ...], axis: int, is_label: bool) -> NDArray[Any]:
     if block.dtype not in (np.float32, np.float64) and not is_label:
         block = block.astype(np.float64)
-    return np.moveaxis(np.broadcast_to(block, shape), axis, 0).reshape(shape[axis], -1)
+    block = block if block.shape == shape else np.broadcast_to(block, shape)
+    return (np.moveaxis(block, axis, 0) if axis else block).reshape(shape[axis], -1)

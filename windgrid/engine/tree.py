@@ -68,9 +68,10 @@ def reduce_time(source: Source, reducer: Reducer) -> Blocks:
     tile_sites = math.prod(max(c) for dim, c in enumerate(chunks) if dim != axis)
     chunks[axis] = long_enough(chunks[axis], seconds, reducer.reach, tile_sites)
     arrays = [_chunked(field, chunks) for field in fields]
-    leaves = _leaves(leaf, arrays, axis, seconds, reducer.reach)
+    places = spans(chunks[axis], seconds, reducer.reach)
+    leaves = _leaves(leaf, arrays, axis, seconds, places)
     tile_bytes = tile_sites * seconds.size * sum(f.itemsize for f in fields if f.shape[axis] > 1)
-    return Blocks(sites, _tree(reducer, leaves, axis, tile_bytes), blank)
+    return Blocks(sites, _tree(reducer, leaves, places, axis, tile_bytes), blank)
 
 
 def _aligned(field: xr.DataArray, template: xr.DataArray) -> Any:
@@ -85,22 +86,20 @@ def _chunked(field: Any, chunks: list[tuple[int, ...]]) -> da.Array:
     return field if field.chunks == wanted else field.rechunk(wanted)
 
 
-def _leaves(leaf: partial, arrays: list[da.Array], axis: int, seconds: NDArray, reach: int) -> da.Array:
+def _leaves(leaf: partial, arrays: list[da.Array], axis: int, seconds: NDArray, places: list[Span]) -> da.Array:
     """A dask array whose chunks are each a `Leaf`. It is blockwise, so that dask can fuse it with the reading."""
     first, index = arrays[0], tuple(range(arrays[0].ndim))
     name = f"summarise-{tokenize(leaf, seconds, [array.name for array in arrays])}"
-    places = BlockwiseDepDict(
-        {(i,): span for i, span in enumerate(spans(first.chunks[axis], seconds, reach))}
-    )
+    by_chunk = BlockwiseDepDict({(i,): span for i, span in enumerate(places)})
     pairs = [item for array in arrays for item in (array.name, index)]
     numblocks = {array.name: array.numblocks for array in arrays}
-    layer = blockwise(leaf, name, index, places, (axis,), *pairs, numblocks=numblocks)
+    layer = blockwise(leaf, name, index, by_chunk, (axis,), *pairs, numblocks=numblocks)
     dependencies: list[Any] = list(arrays)
     graph = HighLevelGraph.from_collections(name, layer, dependencies)
     return da.Array(graph, name, first.chunks, meta=np.empty((0,) * first.ndim, object))
 
 
-def _tree(reducer: Reducer, leaves: da.Array, axis: int, tile_bytes: int) -> da.Array:
+def _tree(reducer: Reducer, leaves: da.Array, places: list[Span], axis: int, tile_bytes: int) -> da.Array:
     name = leaves.name.replace("summarise", "events")
     chunks, count = leaves.chunks[:axis] + leaves.chunks[axis + 1 :], leaves.numblocks[axis]
     wanted = max(tile_bytes / STRETCH_BYTES, FEWEST_STRETCHES * count / leaves.npartitions)
@@ -108,11 +107,11 @@ def _tree(reducer: Reducer, leaves: da.Array, axis: int, tile_bytes: int) -> da.
     layer: dict[Any, Any] = {}
     for tile in product(*(range(len(c)) for c in chunks)):
         keys = [(leaves.name, *tile[:axis], i, *tile[axis:]) for i in range(count)]
-        layer |= _tasks(reducer, keys, (name, *tile), stretches)
+        layer |= _tasks(reducer, keys, places, (name, *tile), stretches)
     return from_layer(name, layer, leaves, chunks)
 
 
-def _tasks(reducer: Reducer, leaves: list[Any], result: tuple, stretches: int) -> dict[Any, Any]:
+def _tasks(reducer: Reducer, leaves: list[Any], places: list[Span], result: tuple, stretches: int) -> dict[Any, Any]:
     """The tasks that take one tile of sites from its leaves to ``result``."""
     name, *tile = result
     seam, merge = partial(with_seam, reducer), partial(_merge, reducer)
@@ -123,25 +122,30 @@ def _tasks(reducer: Reducer, leaves: list[Any], result: tuple, stretches: int) -
         tasks[key := (f"merge-{name}", len(tasks), *tile)] = task
         return key
 
+    def up_to(chunk: int, before: Any) -> Any:
+        """All from the start of ``before`` to the start of a chunk's own summary."""
+        return add(seam, before, leaves[chunk]) if places[chunk].seam_before else before
+
     cuts = [len(leaves) * i // stretches for i in range(stretches + 1)]
     for stretch, (start, stop) in enumerate(pairwise(cuts)):
-        parts = [add(seam, *pair) for pair in pairwise(leaves[start:stop])]
+        parts = [up_to(i + 1, leaves[i]) for i in range(start, stop - 1)]
         while len(parts) > FAN_IN:
             groups = [parts[i : i + FAN_IN] for i in range(0, len(parts), FAN_IN)]
             parts = [add(merge, group) if len(group) > 1 else group[0] for group in groups]
-        earlier = [] if so_far is None else [add(seam, so_far, leaves[start])]
+        earlier = [] if so_far is None else [up_to(start, so_far)]
         so_far = (f"{_MILESTONE}{name}", stretch, *tile)
         tasks[so_far] = (partial(_ending_with, reducer), [*earlier, *parts], leaves[stop - 1])
     return tasks | {result: (partial(_finish, reducer), so_far)}
 
 
-def _merge(reducer: Reducer, parts: list[Block]) -> Block:
-    return Block(parts[0].shape, reducer.merge([part.content for part in parts]))
+def _merge(reducer: Reducer, parts: list[Block | Leaf]) -> Block:
+    """Each part begins with its shape and its summary, even a milestone that was saved as a plain tuple."""
+    return Block(parts[0][0], reducer.merge([part[1] for part in parts]))
 
 
-def _ending_with(reducer: Reducer, parts: list[Block], last: Leaf) -> Leaf:
+def _ending_with(reducer: Reducer, parts: list[Block | Leaf], last: Leaf) -> Leaf:
     """``last`` with the summaries of all the time before it taken into its own."""
-    return last._replace(summary=reducer.merge([*(part.content for part in parts), last.summary]), head=None)
+    return last._replace(summary=_merge(reducer, [*parts, last]).content, head=None)
 
 
 def _finish(reducer: Reducer, whole: Leaf) -> Block:
@@ -154,11 +158,11 @@ def _in_memory(reducer: Reducer, leaf: partial, fields: list[NDArray], axis: int
     sites = max(fields[0].size // seconds.size, 1)
     length = max(SLAB_VALUES // sites, 1)
     sizes = long_enough((length,) * (seconds.size // length), seconds, reducer.reach, sites)
-    slabs = []
-    for span in spans(sizes, seconds, reducer.reach):
+    slabs, places = [], spans(sizes, seconds, reducer.reach)
+    for span in places:
         rows = (slice(None),) * axis + (slice(span.first_row, span.first_row + span.seconds.size),)
         slabs.append(partial(leaf, span, *(f[rows] if f.shape[axis] > 1 else f for f in fields)))
     if len(slabs) == 1:
         return _finish(reducer, _ending_with(reducer, [], slabs[0]()))
     tasks: dict[Any, Any] = {("slab", i): (slab,) for i, slab in enumerate(slabs)}
-    return dask.threaded.get(tasks | _tasks(reducer, list(tasks), ("events",), 1), ("events",))
+    return dask.threaded.get(tasks | _tasks(reducer, list(tasks), places, ("events",), 1), ("events",))

@@ -7,12 +7,12 @@ from numpy.typing import NDArray
 
 from windgrid.conventions.calendars import DAY, Years
 from windgrid.conventions.doubts import Doubt
-from windgrid.engine.kernels import block_maxima, dense
+from windgrid.engine.kernels import block_maxima, dense, magnitude
 from windgrid.engine.rows import Rows
 from windgrid.events import unobserved
-from windgrid.events.days import REPORTS, live_months, patchy, watched_time
+from windgrid.events.days import REPORTS, is_complete, live_months, patchy, watched_time
 from windgrid.events.guards import StepNeeds, check_bearings, negative_bearings
-from windgrid.events.tally import Tally, spread
+from windgrid.events.tally import Tally
 from windgrid.records.sparse_gusts import gust_reports, only_when_strong
 
 _TRACE = 2.0**-40
@@ -35,19 +35,25 @@ class Coverage:
     def _month_edges(self, seconds: NDArray) -> tuple[int, NDArray]:
         if not seconds.size:
             return 0, np.zeros(1, np.int64)
-        first, last = np.searchsorted(self.years.edges, seconds[[0, -1]], side="right") - 1
-        return int(first), np.searchsorted(seconds, self.years.month_edges[12 * first : 12 * last + 13])
+        first, last = (self.years.edges.searchsorted(seconds[end], "right") - 1 for end in (0, -1))
+        return int(first), seconds.searchsorted(self.years.month_edges[12 * first : 12 * last + 13])
 
     def tally(self, rows: Rows, labels: NDArray | None, counts: NDArray | None = None) -> Tally:
         """The tally of whole days of ``rows``; ``counts`` spares a pass if the values per year are known."""
         seconds = rows["seconds"]
         first, months = self._month_edges(seconds)
         edges = months[::12].copy()
-        tally = {"negative": negative_bearings(rows, labels, edges)} if "direction" in rows else {}
-        plain = labels is None and not {"observed", "mean"} & set(rows)
-        if counts is not None and plain and not patchy(counts, edges).any():
+        tally = {"negative": negative_bearings(rows, labels, edges)} if rows.has_vane else {}
+        if (
+            counts is not None
+            and not {"observed", "mean"} & set(rows)
+            and (is_complete(counts, edges) or not patchy(counts, edges).any())
+        ):
+            tally |= watched_time(None, seconds, months, counts, self.step)
             tally["live"] = live_months(*rows.wind, months, counts)
-            return first, tally | watched_time(None, seconds, months, counts, self.step)
+            if labels is not None:
+                tally["labelled"] = self._labelled(rows.wind, labels, seconds, months, tally["seen"])
+            return first, tally
         values = rows["speed"]
         if "observed" in rows:
             # A watch without a value stands in as some wind, so that it is neither a gap nor a dead anemometer.
@@ -72,33 +78,51 @@ class Coverage:
         tally = watched_time(values, seconds, months, counts, self.step)
         tally["live"] = live_months(values, None, months, counts)
         if labels is not None:
-            tally["labelled"] = self._labelled(values, labels, seconds, months, tally["seen"])
+            tally["labelled"] = self._labelled((values, None), labels, seconds, months, tally["seen"])
         return tally
 
     def _labelled(
-        self, values: NDArray, labels: NDArray, seconds: NDArray, months: NDArray, seen: NDArray
+        self,
+        wind: tuple[NDArray, NDArray | None],
+        labels: NDArray,
+        seconds: NDArray,
+        months: NDArray,
+        seen: NDArray,
     ) -> NDArray:
         """Observed time less the days that had wind but no direction at all, as when the vane had failed."""
         if not labels.size or labels.min() >= 0:
             return seen
+        # Only the sites that lack a label somewhere, and were watched at all, need a closer look.
+        some = (labels.min(axis=0) < 0) & seen.any(axis=0)
+        if not some.any():
+            return seen
+        values, labels = wind[0][:, some], labels[:, some]
+        values = values if wind[1] is None else magnitude(values, wind[1][:, some])
         days = np.flatnonzero(np.diff(seconds // DAY, prepend=seconds[0] // DAY - 1))
         known = np.logical_or.reduceat(labels >= 0, days) | ~np.logical_or.reduceat(values > _TRACE, days)
+        if known.all():
+            return seen
         values = np.where(np.repeat(known, np.diff(days, append=seconds.size), axis=0), values, np.nan)
         counts = block_maxima(values, months[::12].copy()).counts
-        return watched_time(values, seconds, months, counts, self.step)["seen"]
+        labelled = np.broadcast_to(seen, (len(seen), some.size)).copy()
+        labelled[:, some] = watched_time(values, seconds, months, counts, self.step)["seen"]
+        return labelled
 
-    def finish(self, tally: Tally, channels: int, min_coverage: float = 0.0) -> tuple[NDArray, NDArray]:
+    def finish(
+        self, sums: dict[str, NDArray], sites: int, channels: int, min_coverage: float = 0.0
+    ) -> tuple[NDArray, NDArray]:
         """The observed share of each year as (site, channel, year), and each site's bits of ``doubts``.
 
-        The doubts are about the years with ``min_coverage``, or about all years where none has it.
+        ``sums`` is the whole record's tally, `windgrid.events.tally.spread` over its years. The doubts are about
+        the years with ``min_coverage``, or about all years where none has it.
         """
-        sums = spread(tally, self.years.labels.size)
         if "negative" in sums:
             check_bearings(sums["negative"])
         if self.station_needs:
             self.station_needs.check(_coarsest_step(sums), slack=1.25)
         kinds = ["seen", "labelled"][:channels]
         if "mean_seen" in sums:
+            sums = dict(sums)
             _follow_the_mean(sums, kinds)
         seen, days, daily = sums["seen"], sums["days"], sums["daily"]
         monthly = self.step <= unobserved.LONGEST_MONTHLY_STEP
@@ -108,7 +132,9 @@ class Coverage:
             alive = 1 - (days * dead).sum(axis=-1) / np.maximum(days.sum(axis=-1), 1)
             factor = alive * (1 + shortfall / np.maximum(seen, 1))
         lengths = np.maximum(self.years.lengths, 1)
-        shares = np.stack([np.minimum((sums[kind] * factor).T / lengths, 1) for kind in kinds], 1)
+        shares = np.stack(
+            np.broadcast_arrays(*(np.minimum((sums[kind] * factor).T / lengths, 1) for kind in kinds)), 1
+        )
 
         counted = ((shares[:, 0] >= min_coverage) & (shares[:, 0] > 0)).T
         counted |= ~counted.any(axis=0) & (seen > 0)
@@ -120,9 +146,8 @@ class Coverage:
             doubts = doubts | unobserved.missing_season(
                 days * unobserved.moved_in(sums["live"]), counted, self.years, self.step
             )
-        return shares[:, np.minimum(np.arange(channels), 1)], np.broadcast_to(doubts, len(shares)).astype(
-            np.int32
-        )
+        shares = np.broadcast_to(shares, (sites, *shares.shape[1:]))
+        return shares[:, np.minimum(np.arange(channels), 1)], np.broadcast_to(doubts, sites).astype(np.int32)
 
 
 def _follow_the_mean(sums: dict[str, NDArray], kinds: list[str]) -> None:
@@ -140,8 +165,8 @@ def _follow_the_mean(sums: dict[str, NDArray], kinds: list[str]) -> None:
 def _coarsest_step(sums: dict[str, NDArray]) -> float:
     """The observed seconds for each value, at the station where that is longest. A gust's means count too."""
     seen = sums["seen"].sum(axis=0)
-    count = np.broadcast_to(sums["daily"][..., REPORTS].sum(axis=0), seen.shape)
+    count = sums["daily"][..., REPORTS].sum(axis=0)
     if "mean_seen" in sums:
         count = np.maximum(count, sums["mean_count"].sum(axis=(0, 2)))
         seen = np.maximum(seen, sums["mean_seen"].sum(axis=0))
-    return (seen / np.maximum(count, 1))[count > 1].max(initial=0)
+    return np.where(count > 1, seen / np.maximum(count, 1), 0).max(initial=0)

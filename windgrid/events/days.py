@@ -25,22 +25,24 @@ def watched_time(
     """``seen`` (year, site) in seconds, ``days`` (year, site, month) and ``daily`` (year, site, 3).
 
     ``month_edges`` are the rows at which the months of whole years begin and end, and ``counts`` (year, site) the
-    number of values. Only `patchy` sites need their ``values``.
+    number of values. Only `patchy` sites need their ``values``. If no value is missing, one site stands for all.
     """
-    whole, present = max(step, DAY), counts > 0
-    seen, days, daily = _tally_days(
-        dense(np.ones((seconds.size, 1), bool)), seconds.copy(), month_edges, whole
-    )
-    seen, gappy = np.where(present, seen, 0).astype(np.int32), patchy(counts, month_edges[::12])
-    if gappy.any() or not present.all():
-        days, daily = days * present[..., None], daily * present[..., None]
+    whole, seconds = max(step, DAY), dense(seconds)
+    seen, days, daily = _tally_days(dense(np.ones((seconds.size, 1), bool)), seconds, month_edges, whole)
+    if is_complete(counts, month_edges[::12]):
+        return {"seen": seen, "days": days, "daily": daily}
+    present, gappy = counts > 0, patchy(counts, month_edges[::12])
+    seen, days, daily = seen * present, days * present[..., None], daily * present[..., None]
     if gappy.any():
         assert values is not None
         valid = dense(np.compress(gappy, values >= 0, axis=1))
-        seen[:, gappy], days[:, gappy], daily[:, gappy] = _tally_days(
-            valid, seconds.copy(), month_edges, whole
-        )
+        seen[:, gappy], days[:, gappy], daily[:, gappy] = _tally_days(valid, seconds, month_edges, whole)
     return {"seen": seen, "days": days, "daily": daily}
+
+
+def is_complete(counts: NDArray, year_edges: NDArray) -> bool:
+    """Whether every site has a value in every row."""
+    return bool((counts.min(axis=1) == year_edges[1:] - year_edges[:-1]).all())
 
 
 def patchy(counts: NDArray, year_edges: NDArray) -> NDArray:
@@ -50,16 +52,16 @@ def patchy(counts: NDArray, year_edges: NDArray) -> NDArray:
 
 def live_months(values: NDArray, partner: NDArray | None, month_edges: NDArray, counts: NDArray) -> NDArray:
     """(year, site): a bit for each month in which a speed, or that of u and its ``partner`` v, is above zero."""
-    filled = np.flatnonzero(np.diff(month_edges))
+    filled = (month_edges[1:] > month_edges[:-1]).nonzero()[0]
     starts = month_edges[filled]
     # Nearly always a month's first value settles it, so the record is not read again.
     live = values[starts] > 0 if partner is None else abs(values[starts]) + abs(partner[starts]) > 0
-    if live.all():
-        live = live[:, :1]
-    elif (unsure := (~live & (counts[filled // 12] > 0)).any(axis=0)).any():
+    if not live.all() and (unsure := (~live & (counts[filled // 12] > 0)).any(axis=0)).any():
         pair = [each if each is None or unsure.all() else each[:, unsure] for each in (values, partner)]
         assert pair[0] is not None
         live[:, unsure] = block_maxima(pair[0], np.append(starts, len(values)), partner=pair[1]).top > 0
+    if live.all():
+        return np.bincount(filled // 12, 1 << filled % 12, len(counts)).astype(np.int16)[:, None]
     bits = np.zeros((len(counts), live.shape[1]), np.int16)
     for month, moved in zip(filled.tolist(), live, strict=True):
         bits[month // 12] |= moved * np.int16(1 << month % 12)
@@ -76,8 +78,8 @@ def _tally_days(
     for month in range(edges.size - 1):
         year, stop = month // 12, edges[month]
         while stop < edges[month + 1]:
-            start = stop
-            while stop < edges[month + 1] and seconds[stop] // DAY == seconds[start] // DAY:
+            start, midnight = stop, (seconds[stop] // DAY + 1) * DAY
+            while stop < edges[month + 1] and seconds[stop] < midnight:
                 stop += 1
             for s in range(sites):
                 count, previous = 0, 0

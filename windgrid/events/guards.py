@@ -15,9 +15,10 @@ MOST_NEGATIVE_CODES = 3
 
 def negative_bearings(rows: Rows, labels: NDArray | None, edges: NDArray) -> NDArray:
     """(year, site): a bit for each span of 3° from −180° to 0° in which a direction lies."""
-    bits = np.zeros((edges.size - 1, rows["direction"].shape[1]), np.int64)
     # Sector labels have already shown whether any direction is invalid.
-    if labels is None or (labels.size and labels.min() < 0):
+    doubtful = rows.has_vane and (labels is None or (labels.size and labels.min() < 0))
+    bits = np.zeros((edges.size - 1, rows["direction"].shape[1] if doubtful else 1), np.int64)
+    if doubtful:
         row, site = np.nonzero((rows["direction"] < 0) & (rows["direction"] >= -180))
         year = np.searchsorted(edges, row, side="right") - 1
         np.bitwise_or.at(bits, (year, site), 1 << (rows["direction"][row, site] // -3).astype(np.int64))

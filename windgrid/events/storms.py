@@ -1,40 +1,47 @@
 """The largest independent storms, overall and in each channel.
 
-A summary lists storms in order of time as (site, channel, storm), padded with -1: their ``value`` and ``row``,
-their ``direction`` if wanted, and, between lulls or highs, the ``key`` that names their stretch. A stretch cut
-by the end of a summary is listed on both sides and made one again by its key.
+A summary holds a tally, and beside it:
+
+- ``storms``: a list of `windgrid.events.ranking`, with each storm's ``value`` and, if wanted, its ``row`` on the time
+  axis, its ``direction`` and the ``key`` that names its stretch;
+- ``total`` (channel, site): the number of storms, listed or not.
+
+Between lulls or highs, a storm may run on past either end of a summary. Those two pieces are in neither the list nor
+the total until a merge closes them. They are ``first`` and ``last``, lists of one rank. ``last_key`` (site) is where
+the last began. If no stretch begins in a summary, that is `BEGUN_EARLIER`, and the one piece is the ``last``.
 """
 
 from dataclasses import dataclass
 from functools import reduce
-from itertools import chain
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from windgrid.conventions.calendars import DAY
-from windgrid.conventions.compiled import compiled
 from windgrid.engine.blocks import Arrays, pad
-from windgrid.engine.kernels import block_maxima
+from windgrid.engine.kernels import block_maxima, by_site, in_memory_order
 from windgrid.engine.rows import Channels, Rows
+from windgrid.events import peaks, ranking
 from windgrid.events import separation as rules
 from windgrid.events.coverage import Coverage
 from windgrid.events.events import Peaks, RecordEvidence
+from windgrid.events.separation import BEGUN_EARLIER
 from windgrid.events.tally import Tally, merge_tallies, spread
 
-LISTS = ("value", "row", "key", "direction")
-
-BATCH_SITES = 2048
+# A chunk's sites are taken in batches of about this many candidate peaks, which then stay in the cache.
+BATCH_CANDIDATES = 2**19
 
 # The annual maxima that check a storm method come from years with this coverage.
 WELL_OBSERVED = 0.8
 
-Summary = tuple[Tally, Arrays]
+Lists = dict[str, Any]
+Summary = tuple[Tally, Lists]
 
 
 @dataclass(frozen=True)
 class StormReducer:
-    """A `windgrid.engine.tree.Reducer` that gives the ``keep`` largest storms above ``floor``, as `Peaks`."""
+    """A `windgrid.engine.leaves.Reducer` that gives the ``keep`` largest storms above ``floor``, as `Peaks`."""
 
     coverage: Coverage
     channels: Channels
@@ -65,41 +72,90 @@ class StormReducer:
         )
 
     def summarise(self, rows: Rows, own: slice) -> Summary:
-        counts = None
         if isinstance(self.separation, int):
-            labels, floor = self.channels.labels(rows), 0.0 if self.count_all else self._floor
-            others = ((self.channels.series(rows, labels, k), None) for k in range(1, self.channels.count))
-            peaks = [
-                rules.peaks(*wind, rows["seconds"], own, self.separation, floor)
-                for wind in chain([rows.wind], others)
-            ]
-            storms = _stacked([each[:2] for each in peaks])
-            owned = rows.cut(own)
-            labels = None if labels is None else labels[own]
-            if ((complete := peaks[0][2] == len(rows["seconds"])) | (peaks[0][2] == 0)).all():
-                counts = np.diff(self.coverage.year_edges(owned["seconds"])[1])[:, None] * complete
-            top = _yearly_tops(*peaks[0][:2], self.coverage.year_edges(owned["seconds"])[1] + own.start)
-        else:
-            rows, starts = self._stretches(rows, own)
-            owned, labels = rows, self.channels.labels(rows)
-            top = block_maxima(rows["speed"], self.coverage.year_edges(rows["seconds"])[1]).top
-            series = (self.channels.series(rows, labels, channel) for channel in range(self.channels.count))
-            storms = _stacked([rules.stretch_maxima(values, starts, rows["index"]) for values in series])
-            storms["last_key"] = np.where(starts, rows["index"], -1).max(axis=1, initial=-1).astype(np.int32)
-            listed = storms["value"] > 0
-            storms["open_start"] = (listed & (storms["key"] == rules.BEGUN_EARLIER)).any(axis=-1)
-            storms["open_end"] = (listed & (storms["key"] == storms["last_key"][:, None, None])).any(axis=-1)
-        storms["total"] = (storms["value"] > 0).sum(axis=-1)
+            return self._apart_in_time(rows, own, self.separation)
+        return self._between_starts(*self._stretches(rows, own))
+
+    def _apart_in_time(self, rows: Rows, own: slice, separation: int) -> Summary:
+        seconds, channels = rows["seconds"], self.channels
+        windows, labels = peaks.windows_of(seconds, separation), channels.labels(rows)
+        years = self.coverage.year_edges(seconds[own])[1] + own.start
+        vectors = labels is None and not by_site(rows.wind[0])  # only those kernels take u and v
+        wind = in_memory_order(*(rows.wind if vectors else (rows["speed"], None)))
+        dtype, sites = wind[0].dtype, rows.wind[0].shape[1]
+        # A wind's components count in several channels at once, so each has its own pass, over all the sites.
+        width = sites if channels.components else BATCH_CANDIDATES // (windows.edges.size * channels.count)
+        width = -(-max(width, 1) // peaks.LABELLED_TILE) * peaks.LABELLED_TILE
+        if labels is not None:
+            labels = np.asarray(labels, order="F" if wind[2] else "C")
+        batches = []
+        for start in range(0, sites, width):
+            found = peaks.no_candidates(windows, channels.count, min(width, sites - start), dtype)
+            counts = peaks.find_peaks(wind, windows, start, found, 0)
+            if labels is not None and channels.components:
+                for channel in range(1, channels.count):
+                    resolved = in_memory_order(channels.resolved(rows, labels, channel), None)
+                    peaks.find_peaks(resolved, windows, start, found, channel)
+            elif labels is not None:
+                peaks.find_labelled_peaks(rows["speed"], labels, windows, start, found)
+            total = peaks.keep_peaks(*found, years[0], years[-1], 0.0 if self.count_all else self._floor)
+            fields = {"value": found.value} | ({"row": found.row} if self.timed or self.directions else {})
+            storms = ranking.ranked(fields, min(self.keep, total.max()), self._floor)
+            batches.append((storms, total, peaks.yearly_tops(*found, windows.edges, years), counts))
+        lists, *by_batch = zip(*batches, strict=True)
+        total, top, counts = (np.concatenate(each, axis=-1) for each in by_batch)
+
+        # Where each site has all its values or none, the count of each year's is known without another pass.
+        complete = counts == seconds.size
+        counts = (
+            (years[1:] - years[:-1]).astype(np.int32)[:, None] * complete
+            if (complete | (counts == 0)).all()
+            else None
+        )
+        first, tally = self.coverage.tally(rows.cut(own), None if labels is None else labels[own], counts)
+        storms = self._described(_side_by_side(lists), rows)
+        return (first, tally | {"top": top}), {"storms": storms, "total": total}
+
+    def _between_starts(self, rows: Rows, starts: NDArray) -> Summary:
+        speed, channels = rows["speed"], self.channels
+        labels, keys = channels.labels(rows), rules.stretch_keys(starts, rows["index"])
+        shape = (len(keys), channels.count, speed.shape[1])
+        value, row = np.full(shape, -1, speed.dtype), np.full(shape, -1, np.int32)
+        rules.stretch_maxima(speed, None if channels.components else labels, starts, 0, value, row)
+        if labels is not None and channels.components:
+            for channel in range(1, channels.count):
+                rules.stretch_maxima(
+                    channels.resolved(rows, labels, channel), None, starts, channel, value, row
+                )
+        fields = {"value": value} | ({"row": row} if self.timed or self.directions else {})
+        fields |= {"key": np.where(value > 0, keys[:, None], np.int32(-1))} if self.timed else {}
+
+        # Take the pieces at the ends out of the rest, the last before the first in case they are one.
+        lists: Lists = {"last_key": keys.max(axis=0)}
+        for end, place in (
+            ("last", (keys >= 0).sum(axis=0)[None, None]),
+            ("first", np.zeros((1, 1, 1), int)),
+        ):
+            piece = {name: np.take_along_axis(values, place, axis=0) for name, values in fields.items()}
+            lists[end] = self._described(piece, rows)
+            np.put_along_axis(value, place, -1, axis=0)
+        lists["storms"] = self._described(ranking.ranked(fields, self.keep, self._floor), rows)
+        lists["total"] = (value > 0).sum(axis=0, dtype=np.int32)
+        top, counts = block_maxima(speed, self.coverage.year_edges(rows["seconds"])[1])
+        first, tally = self.coverage.tally(rows, labels, counts)
+        return (first, tally | {"top": top}), lists
+
+    def _described(self, storms: Arrays, rows: Rows) -> Arrays:
+        """Storms of these ``rows`` with their directions, and their rows on the whole axis, as far as wanted."""
+        if "row" not in storms:
+            return storms
+        row, listed = storms.pop("row"), storms["value"] > 0
         if self.directions:
-            storms["direction"] = np.full(storms["value"].shape, -1.0)
-            site = np.nonzero(listed := storms["value"] > 0)[0]
-            storms["direction"][listed] = rows["direction"][storms["row"][listed], site]
-        if not self.timed:
-            del storms["row"]
-        elif rows["index"].size:
-            storms["row"] += np.int32(rows["index"][0])
-        first, tally = self.coverage.tally(owned, labels, counts)
-        return (first, tally | {"top": top}), storms
+            storms["direction"] = np.full(row.shape, -1.0)
+            storms["direction"][listed] = rows.direction_at(row[listed], np.nonzero(listed)[2])
+        if self.timed:
+            storms["row"] = row + listed * np.int32(rows["index"][0] if rows["index"].size else 0)
+        return storms
 
     def _stretches(self, rows: Rows, own: slice) -> tuple[Rows, NDArray]:
         """The rows ``own``, and where in them a new storm begins."""
@@ -118,146 +174,84 @@ class StormReducer:
 
     def merge(self, summaries: list[Summary]) -> Summary:
         tallies, lists = zip(*summaries, strict=True)
-        sites, channels = lists[0]["total"].shape
-        width = min(sum(each["value"].shape[-1] for each in lists), self.keep)
-        storms = {
-            name: np.full((sites, channels, width), -1, v.dtype) if name in LISTS else np.empty_like(v)
-            for name, v in lists[0].items()
-        }
-        longest = 0
-        # A batch of sites at a time, since the joined lists are several times the size of the result.
-        for start in range(0, sites, BATCH_SITES):
-            batch = slice(start, start + BATCH_SITES)
-            parts = tuple({name: values[batch] for name, values in each.items()} for each in lists)
-            merged = self._largest(reduce(_carry_keys, parts) if "key" in storms else _joined(parts))
-            for name, values in merged.items():
-                storms[name][batch][..., : values.shape[-1]] = values
-            longest = max(longest, merged["value"].shape[-1])
-        storms |= {
-            name: np.ascontiguousarray(storms[name][..., :longest]) for name in LISTS if name in storms
-        }
-        return merge_tallies(list(tallies)), storms
+        return merge_tallies(list(tallies)), reduce(self._joined, lists)
 
-    def _largest(self, storms: Arrays) -> Arrays:
-        """The lists cut to the storms that can still be among the largest, with their padding closed up."""
-        value = storms["value"]
-        flat = value.reshape(value.shape[0] * value.shape[1], -1)
-        if "key" in storms:
-            flat = flat.copy()
-            _drop_repeats(flat, storms["key"].reshape(flat.shape))
-        cut = np.zeros(len(flat), flat.dtype)
-        if flat.shape[1] > self.keep:
-            cut = np.partition(flat, -self.keep, axis=1)[:, -self.keep].copy()
-        picks = np.full((len(flat), min(flat.shape[1], self.keep)), -1, np.int32)
-        picks = picks[:, : _pick(flat, cut, self._floor, picks)]
-        kept = {
-            name: _take(storms[name].reshape(flat.shape), picks).reshape(*value.shape[:2], -1)
-            for name in LISTS
-            if name in storms
+    def _joined(self, early: Lists, late: Lists) -> Lists:
+        lists: Lists = {}
+        if "last_key" in early:
+            began, begins = early["last_key"] != BEGUN_EARLIER, late["last_key"] != BEGUN_EARLIER
+            across = _higher(early["last"], _chosen(begins, late["first"], late["last"]))
+            if "key" in across:
+                across["key"] = np.where(across["value"] > 0, early["last_key"], np.int32(-1))
+            nothing = dict.fromkeys(across, -1)
+            lists["first"] = _chosen(began, early["first"], _chosen(begins, across, nothing))
+            lists["last"] = _chosen(begins, late["last"], across)
+            lists["last_key"] = np.maximum(early["last_key"], late["last_key"])
+            early = self._followed_by(early, self._closed(_chosen(began & begins, across, nothing)))
+        return lists | self._followed_by(early, late)
+
+    def _closed(self, piece: Arrays) -> Lists:
+        """A piece that turns out to be a whole storm."""
+        return {
+            "storms": ranking.ranked(piece, 1, self._floor),
+            "total": (piece["value"][0] > 0).astype(np.int32),
         }
-        return storms | kept
+
+    def _followed_by(self, early: Lists, late: Lists) -> Lists:
+        total = early["total"] + late["total"]
+        keep = min(self.keep, total.max())
+        return {"storms": ranking.merged(early["storms"], late["storms"], keep), "total": total}
 
     def finish(self, summary: Summary) -> Peaks:
-        tally, storms = summary
-        order = np.argsort(-storms["value"], axis=-1, kind="stable")
-        events = {
-            name: pad(np.take_along_axis(storms[name], order, -1), 1) for name in LISTS if name in storms
-        }
-        coverage, doubts = self.coverage.finish(tally, self.channels.count)
+        tally, lists = summary
+        if "last_key" in lists:
+            lists = reduce(
+                self._followed_by, [self._closed(lists["first"]), lists, self._closed(lists["last"])]
+            )
+        events = {name: pad(np.ascontiguousarray(values.T), 1) for name, values in lists["storms"].items()}
+        total, sums = (
+            lists["total"].T.astype(np.int64, order="C"),
+            spread(tally, self.coverage.years.labels.size),
+        )
+        coverage, doubts = self.coverage.finish(sums, *total.shape)
+        value = np.multiply(events["value"], self.factor, dtype=float)
+        np.copyto(value, np.nan, where=events["value"] < 0)
         # A year with no storm above the floor reached the floor at most.
-        top = np.maximum(spread(tally, coverage.shape[-1])["top"].T.astype(float) * self.factor, self.floor)
+        top = np.maximum(np.multiply(sums["top"].T, self.factor, dtype=float), self.floor)
         return Peaks(
-            value=np.where(events["value"] > 0, events["value"].astype(float) * self.factor, np.nan),
+            value=value,
             coverage=coverage,
             evidence=RecordEvidence(
                 doubts, np.where((coverage[:, 0] >= WELL_OBSERVED) & (top > 0), top, np.nan)
             ),
             direction=events.get("direction"),
-            total=storms["total"],
-            threshold=np.full(storms["total"].shape, np.nan),
+            total=total,
+            threshold=np.full(total.shape, np.nan),
             row=events.get("row"),
-            when=events["key"].astype(np.int64) if "key" in events and self.timed else None,
+            when=events["key"].astype(np.int64) if "key" in events else None,
         )
 
 
-def _stacked(channels: list[tuple[NDArray, ...]]) -> Arrays:
-    width = max(lists[0].shape[1] for lists in channels)
-    storms = {}
-    for name, arrays in zip(LISTS, zip(*channels, strict=True), strict=False):
-        storms[name] = np.full((len(arrays[0]), len(arrays), width), -1, arrays[0].dtype)
-        for channel, array in enumerate(arrays):
-            storms[name][:, channel, : array.shape[1]] = array
+def _side_by_side(batches: tuple[Arrays, ...]) -> Arrays:
+    """The lists of consecutive batches of sites, as one."""
+    if len(batches) == 1:
+        return batches[0]
+    ranks, channels = max(len(batch["value"]) for batch in batches), batches[0]["value"].shape[1]
+    edges = np.cumsum([0, *(batch["value"].shape[2] for batch in batches)])
+    storms = {name: np.empty((ranks, channels, edges[-1]), v.dtype) for name, v in batches[0].items()}
+    for batch, start, stop in zip(batches, edges, edges[1:], strict=False):
+        for name, values in batch.items():
+            storms[name][: len(values), :, start:stop], storms[name][len(values) :, :, start:stop] = (
+                values,
+                -1,
+            )
     return storms
 
 
-def _joined(lists: tuple[Arrays, ...]) -> Arrays:
-    storms = {
-        name: np.concatenate([part[name] for part in lists], axis=-1) for name in LISTS if name in lists[0]
-    }
-    return storms | {"total": np.sum([part["total"] for part in lists], axis=0)}
+def _chosen(where: NDArray, these: Arrays, others: Lists) -> Arrays:
+    return {name: np.where(where, values, others[name]) for name, values in these.items()}
 
 
-def _carry_keys(early: Arrays, late: Arrays) -> Arrays:
-    """Join two lists of stretches, the first stretch of the later being the last of the earlier."""
-    keys = np.where(late["key"] == rules.BEGUN_EARLIER, early["last_key"][:, None, None], late["key"])
-    storms = _joined((early, late | {"key": keys}))
-    storms["total"] -= early["open_end"] & late["open_start"]
-    storms["last_key"] = np.maximum(early["last_key"], late["last_key"])
-    storms["open_start"] = early["open_start"] | ((early["last_key"] < 0)[:, None] & late["open_start"])
-    storms["open_end"] = late["open_end"] | ((late["last_key"] < 0)[:, None] & early["open_end"])
-    return storms
-
-
-@compiled
-def _yearly_tops(value: NDArray, row: NDArray, edges: NDArray) -> NDArray:
-    """(year, site): the largest of peaks (site, storm) in order of time, between the rows ``edges``; or -1."""
-    top = np.full((edges.size - 1, value.shape[0]), -1, value.dtype)
-    for s in range(value.shape[0]):
-        year = 0
-        for i in range(value.shape[1]):
-            if value[s, i] > 0:
-                while row[s, i] >= edges[year + 1]:
-                    year += 1
-                top[year, s] = max(top[year, s], value[s, i])
-    return top
-
-
-@compiled
-def _drop_repeats(value: NDArray, key: NDArray) -> None:
-    for s in range(value.shape[0]):
-        held = -1
-        for i in range(value.shape[1]):
-            if value[s, i] <= 0:
-                continue
-            if held >= 0 and key[s, i] == key[s, held]:
-                if value[s, i] <= value[s, held]:
-                    value[s, i] = -1
-                    continue
-                value[s, held] = -1
-            held = i
-
-
-@compiled
-def _pick(value: NDArray, cut: NDArray, floor: float, picks: NDArray) -> int:
-    """List what is above ``cut``, then the earliest ties with it while there is room. Returns the longest."""
-    most = 0
-    for s in range(value.shape[0]):
-        room, n = picks.shape[1], 0
-        for i in range(value.shape[1]):
-            room -= value[s, i] > cut[s]
-        for i in range(value.shape[1]):
-            if value[s, i] >= cut[s] and value[s, i] > floor and (value[s, i] > cut[s] or room > 0):
-                room -= value[s, i] == cut[s]
-                picks[s, n] = i
-                n += 1
-        most = max(most, n)
-    return most
-
-
-@compiled
-def _take(values: NDArray, picks: NDArray) -> NDArray:
-    taken = np.empty(picks.shape, values.dtype)
-    for s in range(picks.shape[0]):
-        for i in range(picks.shape[1]):
-            taken[s, i] = values[s, picks[s, i]] if picks[s, i] >= 0 else -1
-    return taken
+def _higher(early: Arrays, late: Arrays) -> Arrays:
+    """Of two pieces of one storm, that which holds its peak."""
+    return _chosen(late["value"] > early["value"], late, early)

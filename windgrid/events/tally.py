@@ -19,28 +19,35 @@ def merge_tallies(tallies: list[Tally]) -> Tally:
 
 
 def _join(early: Tally, late: Tally) -> Tally:
-    offset = late[0] - early[0]
-    joined = spread((0, early[1]), offset + len(late[1]["seen"]))
-    for name, values in joined.items():
-        if values.shape[1] < (sites := late[1][name].shape[1]):
-            joined[name] = values.repeat(sites, axis=1)
-    mine = {name: values[offset:] for name, values in joined.items()}
-    if "direction" in mine:
-        np.copyto(
-            mine.pop("direction"), late[1]["direction"], where=late[1]["top"][..., 0] > mine["top"][..., 0]
-        )
-    for name, values in mine.items():
-        _JOINED_BY.get(name, np.add)(values, late[1][name], out=values)
+    offset, held = late[0] - early[0], len(early[1]["seen"])
+    shared, joined = held - offset, {}
+    for name, before in early[1].items():
+        after = late[1][name]
+        shape = (offset + len(after), max(before.shape[1], after.shape[1]), *after.shape[2:])
+        joined[name] = both = np.empty(shape, before.dtype)
+        both[: min(offset, held)] = before[:offset]
+        if shared <= 0:
+            both[held:offset], both[offset:] = _nothing(name), after
+            continue
+        both[held:] = after[shared:]
+        if name == "direction":
+            higher = late[1]["top"][:shared, :, 0] > early[1]["top"][offset:, :, 0]
+            both[offset:held] = np.where(higher, after[:shared], before[offset:])
+        else:
+            _JOINED_BY.get(name, np.add)(before[offset:], after[:shared], out=both[offset:held])
     return early[0], joined
 
 
+def _nothing(name: str) -> int:
+    return -1 if name in ("top", "direction") else 0
+
+
 def spread(tally: Tally, years: int) -> dict[str, NDArray]:
-    """A tally's arrays over ``years`` years from the record's first."""
+    """A tally's arrays over ``years`` years from the record's first. They may be the tally's own."""
     first, arrays = tally
-    wide = {}
+    wide = dict(arrays)
     for name, values in arrays.items():
-        wide[name] = np.full(
-            (years, *values.shape[1:]), -1 if name in ("top", "direction") else 0, values.dtype
-        )
-        wide[name][first : first + len(values)] = values
+        if len(values) < years:
+            wide[name] = np.full((years, *values.shape[1:]), _nothing(name), values.dtype)
+            wide[name][first : first + len(values)] = values
     return wide

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from windgrid.conventions.errors import warn
 from windgrid.conventions.status import describe
-from windgrid.engine.blocks import Arrays
+from windgrid.engine.blocks import Arrays, Labelled
 from windgrid.extremes.explanations import explained
 
 MOST_UNDIRECTED = 0.05
@@ -48,6 +48,20 @@ def warn_of_doubts(doubts: NDArray, named: Naming) -> None:
         by_chance = about.by_chance and about.severity == "caution" and named.stations is None
         if about.warns and not (by_chance and (doubts.size > 1 or not named.whole)):
             warn(f"At {named(sites)}, {about.fault}. {about.remedy}")
+
+
+def warn_of_fit(n_sites: int, year: int | None, fit: Labelled, station: NDArray | None = None) -> Labelled:
+    """Give all the warnings about a block's ``fit``, and hand it on.
+
+    ``n_sites`` is that of the whole fit, or 0 to say nothing of status. ``year`` is that of a trend's levels, if the
+    call left it to the default.
+    """
+    per_site = {name: values for name, (_, values) in fit.items()}
+    status = per_site["status"]
+    warn_of_gaps(status, per_site, Naming(station, status.size == n_sites))
+    if year is not None:
+        warn_of_padding(per_site["last_year"][per_site["n_events"] > 0], year)
+    return fit
 
 
 def warn_of_gaps(status: NDArray, per_site: Arrays, named: Naming) -> None:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from windgrid.conventions.errors import LimitError, OptionError, RecordError, warn
 from windgrid.conventions.sphere import find_lon_lat
-from windgrid.extremes.cautions import station_ids
+from windgrid.extremes.cautions import station_ids, warn_of_fit
 from windgrid.extremes.collect.collected import Collected, site_values
 from windgrid.extremes.pipeline import Plan, fit_block
 from windgrid.extremes.request import make_request
@@ -32,6 +32,9 @@ NOT_PLACES = {
 
 # Resampled fits held in memory at once, about 50 bytes each.
 MOST_RESAMPLED = 10**8
+
+# The samples, one for each site and channel, that one task fits.
+BATCH_SAMPLES = 2**14
 
 
 @dataclass(frozen=True)
@@ -66,18 +69,15 @@ def extremes(
             "be fitted. Give a longer record, or lower min_years."
         )
     network, correlate = _network(request, collected)
-    plan = Plan(
-        settings,
-        periods,
-        years,
-        collected.mechanisms,
-        covariate,
-        correlate,
-        sites.size * warn_of_status,
-        "year" in request.given,
-    )
-    blocks = collected.blocks.gathered() if network else collected.blocks
-    fit = blocks.map(partial(fit_block, plan), **network, **station_ids(sites)).to_dataset()
+    fit_each = partial(fit_block, Plan(settings, periods, years, collected.mechanisms, covariate, correlate))
+    if network:
+        blocks = collected.blocks.gathered().map(fit_each, **network)
+    else:
+        channels = 1 + (settings.sectors or len(collected.mechanisms))
+        blocks = collected.blocks.map_in_batches(fit_each, BATCH_SAMPLES // channels)
+    default_year = None if covariate is None or "year" in request.given else settings.year
+    cautioned = partial(warn_of_fit, sites.size * warn_of_status, default_year)
+    fit = blocks.map(cautioned, **station_ids(sites)).to_dataset()
     fit = finish_fit(fit, replace(request, settings=settings), collected, periods, unrecorded)
     return Fitted(fit, collected, settings, covariate)
 

@@ -11,7 +11,6 @@ from windgrid.conventions.units import IMPOSSIBLE_SPEED
 from windgrid.engine.blocks import Arrays, Labelled
 from windgrid.events.events import Events, Maxima, Peaks
 from windgrid.extremes import resampling
-from windgrid.extremes.cautions import Naming, warn_of_gaps, warn_of_padding
 from windgrid.extremes.estimate import FEWEST_VALUES, count_and_screen
 from windgrid.extremes.intervals import levels_with_intervals
 from windgrid.extremes.levels import speeds
@@ -37,8 +36,6 @@ class Plan:
     mechanisms: tuple[str, ...]
     covariate: NDArray | None  # of a trend, by year
     correlate: bool  # whether to measure how the stations' errors go together
-    n_sites: int  # of the whole fit, or 0 to say nothing of status
-    year_given: bool  # whether the call chose the year of a trend's levels
 
 
 def fit_block(
@@ -47,7 +44,6 @@ def fit_block(
     group: NDArray | None = None,
     lon: NDArray | None = None,
     lat: NDArray | None = None,
-    station: NDArray | None = None,
 ) -> Labelled:
     """Fit a block. With ``group``, the block is all the sites, and they may lend to each other."""
     settings = plan.settings
@@ -86,10 +82,6 @@ def fit_block(
     if settings.pool and (maxima := events.annual_maxima) is not None:
         unlike = in_heterogeneous_pool(maxima, neighbours, settings.seed)
         per_site["doubts"] = per_site["doubts"] | np.int32(Doubt.HETEROGENEOUS_POOL) * unlike
-    status = fit.status[:, 0]
-    warn_of_gaps(status, per_site, Naming(station, status.size == plan.n_sites))
-    if plan.covariate is not None and not plan.year_given:
-        warn_of_padding(per_site["last_year"][events.n_events[:, 0] > 0], settings.year)
 
     threshold = events.threshold if isinstance(events, Peaks) else None
     variables = level_variables(levels, plan.mechanisms) | estimate_variables(fit, settings, threshold)

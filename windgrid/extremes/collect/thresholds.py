@@ -27,12 +27,16 @@ def select_storms(settings: Settings, events: Peaks, threshold: NDArray | None =
         count = np.minimum(listed, np.round(settings.storms_per_year * np.maximum(years, 1e-9))).astype(int)
         if settings.fitter.uses_threshold:
             count -= (count == listed) & (count > 0) & np.isnan(lowest)
-        following = np.take_along_axis(pad(value, value.shape[-1] + 1), count[..., None], axis=-1)[..., 0]
+        following = np.take_along_axis(pad(value, count.max(initial=0) + 1), count[..., None], axis=-1)[
+            ..., 0
+        ]
         lowest = np.where(count < listed, following, lowest)
         if settings.fitter.uses_threshold:
             value, count, lowest = _between_ties(value, count, lowest, settings.fitter.free_shape)
     width = max(count.max(initial=0), 1)
-    value = np.where(np.arange(width) < count[..., None], value[..., :width], np.nan)
+    value = value[..., :width]
+    if (count < width).any():
+        value = np.where(np.arange(width) < count[..., None], value, np.nan)
     kept = events.map(lambda lists: lists[..., :width])
     return replace(kept, value=value, coverage=events.coverage, total=events.total, threshold=lowest)
 

@@ -167,8 +167,8 @@ def describe(
 ) -> xr.Dataset:
     """Label the new dimensions and variables of ``result``, and keep what places the sites of ``source``."""
     quantity = {key: wind[key] for key in QUANTITY if key in wind}
-    for key, array in result.data_vars.items():
-        name = base_name(key)
+    for key in result.data_vars:
+        name, array = base_name(key), result.variables[key]
         if name in _SPEEDS:
             array.attrs = {"long_name": _SPEEDS[name], "units": SPEED_UNITS, **quantity}
         elif name in _POWERED:
@@ -197,20 +197,21 @@ def describe(
 def with_companions(fit: xr.Dataset) -> xr.Dataset:
     """``fit`` with those of `MAP_INPUTS` that it has listed on its levels, as CF's ``ancillary_variables``."""
     present = " ".join(name for name in MAP_INPUTS if name in fit)
-    level = fit.variables["return_level"].copy(deep=False)  # with no coordinates to align, this is quick
-    level.attrs = level.attrs | {"ancillary_variables": present}
-    return fit.assign(return_level=level)
+    fit = fit.copy()
+    fit.variables["return_level"].attrs["ancillary_variables"] = present
+    return fit
 
 
 def _placed(
     result: xr.Dataset, source: xr.Dataset, variable: list[str], quantity: dict[str, Any]
 ) -> xr.Dataset:
     """Carry over positions that were data variables, the grid mapping, and this wind's own averaging times."""
-    for name, array in source.data_vars.items():
+    for name in source.data_vars:
+        array = source.variables[name]
         places = name in ("lon", "lat", "name", "elevation", "height") or "grid_mapping_name" in array.attrs
         if places and name not in result.variables and set(array.dims) <= set(result.dims):
-            result = result.assign_coords({name: array.variable})
-    mapping = next((n for n, c in result.coords.items() if "grid_mapping_name" in c.attrs), None)
+            result = result.assign_coords({name: array})
+    mapping = next((n for n in result.coords if "grid_mapping_name" in result.variables[n].attrs), None)
     for array in result.data_vars.values() if mapping else ():
         array.encoding["grid_mapping"] = mapping
     own = f"{''.join(variable)}_averaging_time"
