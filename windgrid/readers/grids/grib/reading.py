@@ -9,6 +9,7 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from windgrid.readers.grids.grib import library
+from windgrid.readers.grids.grib.blocks import empty_block
 from windgrid.readers.grids.grib.index import Source
 from windgrid.readers.grids.grib.packing import scales
 from windgrid.readers.grids.grib.sections import DamageError
@@ -57,7 +58,7 @@ class GribArray(BackendArray):
         shape = [along.size for along in chosen if along.ndim]
         chosen = [np.atleast_1d(along) for along in chosen]
         slots, cells = self.slots[np.ix_(*chosen[: self.slots.ndim])].ravel(), chosen[self.slots.ndim :]
-        out = np.empty((slots.size, math.prod(along.size for along in cells)), np.float32)
+        out = empty_block((slots.size, math.prod(along.size for along in cells)))
         out[slots == ABSENT] = np.nan
         rows = np.flatnonzero(slots != ABSENT)
         if rows.size and out.size:

@@ -1,0 +1,35 @@
+"""Memory for large chunks, used again once a chunk is done with.
+
+The operating system clears every page of a new array, which takes longer than unpacking a field into it.
+"""
+
+import math
+import weakref
+from collections import deque
+
+import numpy as np
+
+# The C library reuses smaller blocks by itself.
+_LARGE_BYTES = 2**25
+_MOST_SPARES = 4
+
+# The spare blocks last only while some block is in use, so that none is kept after a run.
+_pools: weakref.WeakValueDictionary[str, deque[np.ndarray]] = weakref.WeakValueDictionary()
+
+
+def empty_block(shape: tuple[int, ...]) -> np.ndarray:
+    """Like ``np.empty(shape, np.float32)``. Its memory is handed out again only when no view of it is left."""
+    size = math.prod(shape)
+    if 4 * size < _LARGE_BYTES:
+        return np.empty(shape, np.float32)
+    spares = _pools.setdefault("spares", deque(maxlen=_MOST_SPARES))
+    try:
+        memory = spares.pop()
+    except IndexError:
+        memory = None
+    if memory is None or not size <= memory.size <= 1.25 * size:
+        memory = np.empty(size, np.float32)
+    # The memoryview makes every later view refer to `block`, where numpy would refer it straight to `memory`.
+    block = np.frombuffer(memory.data, np.float32, size)
+    weakref.finalize(block, spares.append, memory)
+    return block.reshape(shape)
