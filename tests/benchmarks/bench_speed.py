@@ -3,6 +3,7 @@
 Both sides of a ratio run in this process, on the same dask threads, in turn; each time is the best of its runs.
 """
 
+import math
 import os
 import platform
 import resource
@@ -11,7 +12,7 @@ import sys
 import tempfile
 import time
 import warnings
-from functools import partial
+from itertools import product
 from pathlib import Path
 
 import dask
@@ -21,12 +22,13 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
-import windgrid as wg
+import windgrid  # noqa: F401 (gives datasets their accessor)
 from tests import simulated
 from tests.benchmarks.bench_methods import table
 from tests.simulated import MS
 
-CELLS = 2000
+CELLS, GLOBE = 2000, (721, 1440)
+OWN = "from tests.benchmarks import bench_speed as b; b."
 ROOT = Path(__file__).parents[2]
 
 
@@ -44,13 +46,11 @@ def hours(years):
 
 
 def hourly(years, cells, names=("speed",)):
-    """Autocorrelated float32 winds in memory, chunked by year."""
+    """Autocorrelated float32 winds (time, cell) in memory, chunked by year."""
     time_axis, rng = hours(years), np.random.default_rng(0)
     makers = {
         "speed": np.hypot,
         "direction": lambda u, v: np.degrees(np.arctan2(u, v)) + 180,
-        "u10": lambda u, v: u,
-        "v10": lambda u, v: v,
     }
     chunks = {name: [] for name in names}
     for size in np.unique(time_axis.year, return_counts=True)[1]:
@@ -75,19 +75,33 @@ def row(work, ours, theirs, target, *, rate=False):
     return {"work": work, "windgrid": times[0], "against": times[1], "ratio": ratio, "target": target}
 
 
-def in_memory():
-    ds = hourly(30, CELLS, ("speed", "direction"))
-    speed = ds[["speed"]]
-    works = {
-        "Gumbel with intervals; floor": (fit(speed), "2.5"),
-        "XIMIS with intervals; floor": (fit(speed, method="ximis"), "5"),
-        "16 sectors, annual maxima; floor": (fit(ds, sectors=16), "8"),
-    }
+def beside_the_floor(ds, label, works):
     floor, *seconds = best(
-        lambda: speed.speed.data.max(axis=0).compute(), *(work for work, _ in works.values())
+        lambda: ds.speed.data.max(axis=ds.speed.get_axis_num("time")).compute(),
+        *(work for work, _ in works.values()),
+        runs=9,
     )
     for (name, (_, target)), ours in zip(works.items(), seconds, strict=True):
-        yield row(name, ours, floor, f"≤ {target}")
+        yield row(f"{name}, {label}; floor", ours, floor, f"≤ {target}")
+
+
+def in_memory():
+    ds = hourly(30, CELLS, ("speed", "direction"))
+    yield from beside_the_floor(
+        ds, f"{CELLS:,} cells", {"16 sectors, annual maxima": (fit(ds, sectors=16), "8")}
+    )
+    speed = ds[["speed"]]
+    for cells, dims in product((512, CELLS), (("time", "cell"), ("cell", "time"))):
+        # Each chunk is laid out afresh in the order of its dimensions.
+        data = speed.speed.isel(cell=slice(cells)).transpose(*dims).data.map_blocks(np.ascontiguousarray)
+        ds = xr.Dataset({"speed": (dims, data, MS)}, speed.coords).persist()
+        works = {
+            "Gumbel with intervals": (fit(ds), "2.5"),
+            "XIMIS with intervals": (fit(ds, method="ximis"), "5"),
+        }
+        yield from beside_the_floor(
+            ds, f"{cells:,} cells, time {'last' if dims[-1] == 'time' else 'first'}", works
+        )
 
     from pyextremes import EVA
 
@@ -111,24 +125,6 @@ def in_memory():
         "≥ 100",
         rate=True,
     )
-
-
-def on_disk():
-    ds = hourly(30, 1000, ("u10", "v10"))
-    with tempfile.TemporaryDirectory() as folder:
-        for year, part in ds.groupby("time.year"):
-            packing = {"zlib": True, "complevel": 1, "shuffle": True, "chunksizes": (744, 250)}
-            part.to_netcdf(f"{folder}/{year}.nc", encoding=dict.fromkeys(ds, packing))
-        ds.chunk(time=8760).to_zarr(f"{folder}/wind.zarr", zarr_format=2)
-        for name, path in (("NetCDF (zlib)", "*.nc"), ("Zarr (Blosc)", "wind.zarr")):
-            opened = wg.open_grid(f"{folder}/{path}")
-            touched = [
-                opened[part].data.map_blocks(lambda block: block[:1, :1].copy(), chunks=(1, 1)) for part in ds
-            ]
-            works = (partial(dask.compute, touched), fit(opened), fit(opened, method="ximis"))
-            read, *seconds = best(*works, runs=3)
-            for method, ours in zip(("Gumbel", "XIMIS"), seconds, strict=True):
-                yield row(f"{method} from u and v in {name}; reading them", ours, read, "≤ 1.3")
 
 
 def likelihood():
@@ -177,10 +173,57 @@ def hundred_gigabytes(method):
     data = da.map_blocks(generated, chunks=(months, (95_200,)), meta=np.empty((0, 0), "float32"))
     start = time.perf_counter()
     fit(xr.Dataset({"speed": (("time", "cell"), data, MS)}, {"time": time_axis}), method=method)()
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    print(f"{time.perf_counter() - start:.0f} s, {peak_gigabytes():.2f} GB")
+
+
+def peak_gigabytes():
     if (status := Path("/proc/self/status")).exists():  # on Linux, ru_maxrss starts from the parent's size
-        peak = 1024 * int(status.read_text().split("VmHWM:")[1].split()[0])
-    print(f"{time.perf_counter() - start:.0f} s, {peak / 1e9:.2f} GB")
+        return 1024 * int(status.read_text().split("VmHWM:")[1].split()[0]) / 1e9
+    return (
+        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+    )
+
+
+def daily_globe(method, fresh):
+    """Ten years of daily maxima at 0.25°, in one tile and in chunks of a month.
+
+    Each month is cut from the same two stored months, a different number of cells along. So it costs nothing to make,
+    unless it is ``fresh``: a new array, as a reader would give. Days are independent, which gives the most storms.
+    """
+    days, cells = pd.date_range("1990", "2000", inclusive="left"), math.prod(GLOBE)
+    stored = np.random.default_rng(0).standard_exponential(62 * cells, "float32")
+    np.sqrt(stored, out=stored)
+    stored *= 8
+
+    def month(block_info=None):
+        shape, place = block_info[None]["chunk-shape"], block_info[None]["chunk-location"][0]
+        values = stored[place * (cells // 4 + 1) :][: math.prod(shape)].reshape(shape)
+        return values.copy() if fresh else values
+
+    months = tuple(pd.Series(1, days).resample("MS").size())
+    data = da.map_blocks(
+        month, chunks=(months, *zip(GLOBE)), meta=np.empty((0, 0, 0), "float32"), name="month"
+    )
+    ds = xr.Dataset(
+        {"speed": (("time", "y", "x"), data, MS | {"cell_methods": "time: maximum"})}, {"time": days}
+    )
+    warnings.simplefilter("ignore")
+    fit(ds.isel(y=[0]), method=method)()  # so that compiling is not timed
+    print(*best(fit(ds, method=method), runs=1), peak_gigabytes())
+
+
+def global_daily():
+    for fresh, made in ((True, "each a new array"), (False, "views that cost nothing")):
+        (gumbel, gumbel_peak), (ximis, ximis_peak) = (
+            map(float, child(f"{OWN}daily_globe({method!r}, {fresh})").split())
+            for method in ("gumbel", "ximis")
+        )
+        work = f"XIMIS on the globe, ten daily years, the months {made}; Gumbel"
+        times = row(work, ximis, gumbel, "≤ 4")
+        yield times | {
+            "windgrid": f"{times['windgrid']}, {ximis_peak:.1f} GB",
+            "against": f"{times['against']}, {gumbel_peak:.1f} GB",
+        }
 
 
 def child(code, **environment):
@@ -197,13 +240,12 @@ def first_fits():
 
 
 def processes():
-    own = "from tests.benchmarks import bench_speed as b; b."
     blank = {"against": "", "ratio": ""}
     for method in ("gumbel", "ximis"):
         work = f"{method}, 100 GB made lazily in whole months of 283 MB: time and peak memory"
         yield {
             "work": work,
-            "windgrid": child(f"{own}hundred_gigabytes({method!r})"),
+            "windgrid": child(f"{OWN}hundred_gigabytes({method!r})"),
             **blank,
             "target": "< 2 GB",
         }
@@ -218,7 +260,7 @@ def processes():
         ):
             yield {
                 "work": work,
-                "windgrid": child(f"{own}first_fits()", NUMBA_CACHE_DIR=cache),
+                "windgrid": child(f"{OWN}first_fits()", NUMBA_CACHE_DIR=cache),
                 **blank,
                 "target": "",
             }
@@ -226,7 +268,7 @@ def processes():
 
 def main():
     warnings.simplefilter("ignore")
-    parts = {part.__name__: part for part in (in_memory, on_disk, likelihood, scaling, processes)}
+    parts = {part.__name__: part for part in (in_memory, global_daily, likelihood, scaling, processes)}
     rows = [row for name in sys.argv[1:] or parts for row in parts[name]()]
     table(
         f"{platform.machine()}, {dask.system.CPU_COUNT} threads, Python {platform.python_version()}",

@@ -78,21 +78,24 @@ def _maxima_by_row(
     """Fill in `Maxima` from (row, site), a tile of sites at a time so that their maxima stay in the cache."""
     zero = values.dtype.type(0)
     for block in range(edges.size - 1):
-        fours = edges[block + 1] - (edges[block + 1] - edges[block]) % 4
+        start, quarter = edges[block], (edges[block + 1] - edges[block]) // 4
         for first in range(0, values.shape[1], WIDE_TILE):
             best, count = top[block, first : first + WIDE_TILE], counts[block, first : first + WIDE_TILE]
             sites, offset = np.uint64(best.size), np.uint64(first)
             for s in range(sites):
                 best[s], count[s] = -1, 0
-            # Four rows at a time spare three in four of the writes.
-            for i in range(edges[block], fours, 4):
+            # Four rows at a time spare three in four of the writes. Far apart, each is a stream that can be read ahead.
+            for i in range(start, start + quarter):
                 for s in range(sites):
                     j = offset + s
-                    a, b = speed_at(values, partner, i, j), speed_at(values, partner, i + 1, j)
-                    c, d = speed_at(values, partner, i + 2, j), speed_at(values, partner, i + 3, j)
+                    a, b = speed_at(values, partner, i, j), speed_at(values, partner, i + quarter, j)
+                    c, d = (
+                        speed_at(values, partner, i + 2 * quarter, j),
+                        speed_at(values, partner, i + 3 * quarter, j),
+                    )
                     best[s] = max(max(max(max(best[s], a), b), c), d)
                     count[s] += np.int32(np.int32(a >= zero) + (b >= zero) + (c >= zero) + (d >= zero))
-            for i in range(fours, edges[block + 1]):
+            for i in range(start + 4 * quarter, edges[block + 1]):
                 for s in range(sites):
                     a = speed_at(values, partner, i, offset + s)
                     best[s] = max(best[s], a)

@@ -52,6 +52,10 @@ class Rows(dict[str, NDArray]):
         """Some of the rows."""
         return Rows({name: values[part].copy() if copy else values[part] for name, values in self.items()})
 
+    def sites(self, part: slice) -> "Rows":
+        """Some of the sites."""
+        return Rows({name: values[:, part] if values.ndim > 1 else values for name, values in self.items()})
+
 
 @dataclass(frozen=True)
 class Channels:

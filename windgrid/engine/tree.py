@@ -86,7 +86,9 @@ def _chunked(field: Any, chunks: list[tuple[int, ...]]) -> da.Array:
     return field if field.chunks == wanted else field.rechunk(wanted)
 
 
-def _leaves(leaf: partial, arrays: list[da.Array], axis: int, seconds: NDArray, places: list[Span]) -> da.Array:
+def _leaves(
+    leaf: partial, arrays: list[da.Array], axis: int, seconds: NDArray, places: list[Span]
+) -> da.Array:
     """A dask array whose chunks are each a `Leaf`. It is blockwise, so that dask can fuse it with the reading."""
     first, index = arrays[0], tuple(range(arrays[0].ndim))
     name = f"summarise-{tokenize(leaf, seconds, [array.name for array in arrays])}"
@@ -111,7 +113,9 @@ def _tree(reducer: Reducer, leaves: da.Array, places: list[Span], axis: int, til
     return from_layer(name, layer, leaves, chunks)
 
 
-def _tasks(reducer: Reducer, leaves: list[Any], places: list[Span], result: tuple, stretches: int) -> dict[Any, Any]:
+def _tasks(
+    reducer: Reducer, leaves: list[Any], places: list[Span], result: tuple, stretches: int
+) -> dict[Any, Any]:
     """The tasks that take one tile of sites from its leaves to ``result``."""
     name, *tile = result
     seam, merge = partial(with_seam, reducer), partial(_merge, reducer)

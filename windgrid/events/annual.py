@@ -55,14 +55,16 @@ class AnnualReducer:
         coverage, doubts = self.coverage.finish(tally, *top.shape[:2], self.min_coverage)
         np.copyto(coverage, 0, where=top[:, :1] == 0)  # a year of zeros is a dead anemometer
         counts = (top >= 0) & (coverage >= self.min_coverage) & (coverage > 0)
-        top = np.multiply(top, self.factor, dtype=float)
+        value = np.multiply(top, self.factor, dtype=float)
+        unscreened = np.where(top[:, 0] > 0, value[:, 0], np.nan)
+        np.copyto(value, np.nan, where=~counts)
         return Maxima(
-            value=np.where(counts, top, np.nan),
+            value=value,
             coverage=coverage,
             direction=valid_direction(tally["direction"].T, counts[:, 0]) if self.directions else None,
             evidence=RecordEvidence(doubts),
             min_coverage=self.min_coverage,
-            unscreened=np.where(top[:, 0] > 0, top[:, 0], np.nan),
+            unscreened=unscreened,
         )
 
 

@@ -55,7 +55,9 @@ def live_months(values: NDArray, partner: NDArray | None, month_edges: NDArray, 
     filled = (month_edges[1:] > month_edges[:-1]).nonzero()[0]
     starts = month_edges[filled]
     # Nearly always a month's first value settles it, so the record is not read again.
-    live = values[starts] > 0 if partner is None else abs(values[starts]) + abs(partner[starts]) > 0
+    live = np.empty((starts.size, values.shape[1]), bool)
+    for moved, row in zip(live, starts.tolist(), strict=True):
+        np.greater(values[row] if partner is None else abs(values[row]) + abs(partner[row]), 0, out=moved)
     if not live.all() and (unsure := (~live & (counts[filled // 12] > 0)).any(axis=0)).any():
         pair = [each if each is None or unsure.all() else each[:, unsure] for each in (values, partner)]
         assert pair[0] is not None

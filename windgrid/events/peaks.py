@@ -17,10 +17,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from windgrid.conventions.compiled import compiled
-from windgrid.engine.kernels import dense, in_memory_order, speed_at
+from windgrid.engine.kernels import dense, speed_at
 
 # The sites that go through time together: enough to fill vector instructions, and few enough to stay in a cache.
-TILE, LABELLED_TILE = 1024, 128
+TILE, LABELLED_TILE, FEW_SITES = 2048, 128, 8
 
 # No speed compares as above or below this.
 BEATEN = np.nan
@@ -37,7 +37,7 @@ class Windows(NamedTuple):
 class Candidates(NamedTuple):
     """Each block's candidate, as (block, channel, site)."""
 
-    value: NDArray  # 0 if the block has no wind, and `BEATEN` if it is no peak
+    value: NDArray  # above 0 only if it is a peak
     row: NDArray[np.int32]
 
 
@@ -64,9 +64,9 @@ def _windows(seconds: NDArray, separation: int) -> tuple[NDArray, NDArray, NDArr
     return edges[: blocks + 1], earliest, latest
 
 
-def no_candidates(windows: Windows, channels: int, sites: int, dtype: np.dtype) -> Candidates:
+def no_candidates(windows: Windows, channels: int, sites: slice, dtype: np.dtype) -> Candidates:
     """Room for the candidates of some sites."""
-    shape = (windows.edges.size - 1, channels, sites)
+    shape = (windows.edges.size - 1, channels, sites.stop - sites.start)
     return Candidates(np.empty(shape, dtype), np.empty(shape, np.int32))
 
 
@@ -100,7 +100,10 @@ def _peaks_by_row(
     rows: NDArray,
     counts: NDArray,
 ) -> None:
-    """From (row, site). No loop over sites has a branch, so each compiles to vector instructions."""
+    """From (row, site). No loop over sites has a branch, so each compiles to vector instructions.
+
+    Three rows at a time spare two in three of the writes. The last row stands in for any past the end.
+    """
     zero, beaten = values.dtype.type(0), values.dtype.type(BEATEN)
     for first in range(0, counts.size, TILE):
         count, offset = counts[first : first + TILE], np.uint64(start + first)
@@ -109,24 +112,46 @@ def _peaks_by_row(
             best, where = candidates[block, channel, first:], rows[block, channel, first:]
             for s in range(sites):
                 best[s], where[s] = zero, 0
-            for i in range(edges[block], edges[block + 1]):
+            last = edges[block + 1] - 1
+            for i in range(edges[block], last + 1, 3):
+                j, k = min(i + 1, last), min(i + 2, last)
                 for s in range(sites):
-                    speed, held, row = speed_at(values, partner, i, offset + s), best[s], where[s]
-                    best[s], where[s] = max(held, speed), max(row, np.int32(i if speed > held else 0))
-                    count[s] += np.int32(speed >= zero)
+                    a, b, c = _three(values, partner, i, j, k, offset + s)
+                    held = best[s]
+                    top = best[s] = max(max(max(held, a), b), c)
+                    row = np.int32(i + (a != top) + ((a != top) & (b != top)))
+                    where[s] = max(where[s], np.int32(row * (top > held)))
+                    count[s] += np.int32((a >= zero) + ((b >= zero) & (j > i)) + ((c >= zero) & (k > j)))
             if not block:
                 continue
-            for i in range(earliest[edges[block]], edges[block]):
-                reach = latest[i]
+            last = edges[block] - 1
+            for i in range(earliest[last + 1], last + 1, 3):
+                j, k = min(i + 1, last), min(i + 2, last)
+                to_a, to_b, to_c = latest[i], latest[j], latest[k]
                 for s in range(sites):
-                    lost = (speed_at(values, partner, i, offset + s) >= best[s]) & (where[s] <= reach)
+                    a, b, c = _three(values, partner, i, j, k, offset + s)
+                    top, row = best[s], where[s]
+                    lost = (
+                        (a >= top) & (row <= to_a) | (b >= top) & (row <= to_b) | (c >= top) & (row <= to_c)
+                    )
                     best[s] += beaten if lost else zero
             best, where = candidates[block - 1, channel, first:], rows[block - 1, channel, first:]
-            for i in range(edges[block], latest[edges[block] - 1] + 1):
-                reach = earliest[i]
+            last = latest[edges[block] - 1]
+            for i in range(edges[block], last + 1, 3):
+                j, k = min(i + 1, last), min(i + 2, last)
+                to_a, to_b, to_c = earliest[i], earliest[j], earliest[k]
                 for s in range(sites):
-                    lost = (speed_at(values, partner, i, offset + s) > best[s]) & (where[s] >= reach)
+                    a, b, c = _three(values, partner, i, j, k, offset + s)
+                    top, row = best[s], where[s]
+                    lost = (a > top) & (row >= to_a) | (b > top) & (row >= to_b) | (c > top) & (row >= to_c)
                     best[s] += beaten if lost else zero
+
+
+@compiled
+def _three(
+    values: NDArray, partner: NDArray | None, i: int, j: int, k: int, s: int
+) -> tuple[float, float, float]:
+    return speed_at(values, partner, i, s), speed_at(values, partner, j, s), speed_at(values, partner, k, s)
 
 
 @compiled
@@ -191,13 +216,14 @@ def _peaks_by_site(
 
 
 def find_labelled_peaks(
-    speed: NDArray, labels: NDArray, windows: Windows, start: int, found: Candidates
+    speed: NDArray, labels: NDArray, transposed: bool, windows: Windows, start: int, found: Candidates
 ) -> None:
-    """Fill in every channel but the first, for the sites from ``start`` on. ``labels`` are the channels less one."""
-    speed, stored, transposed = in_memory_order(speed, labels)
-    assert stored is not None
-    steps = (1, speed.shape[1], 8) if transposed else (speed.shape[1], 1, LABELLED_TILE)
-    _labelled_peaks(speed.ravel(), stored.ravel(), *steps, start, *windows, *found)
+    """Fill in every channel but the first, for the sites from ``start`` on. ``labels`` are the channels less one.
+
+    Both arrays are (row, site) or, if ``transposed``, (site, row).
+    """
+    steps = (1, speed.shape[1], FEW_SITES) if transposed else (speed.shape[1], 1, LABELLED_TILE)
+    _labelled_peaks(speed.ravel(), labels.ravel(), *steps, start, *windows, *found)
 
 
 @compiled

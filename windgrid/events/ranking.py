@@ -16,7 +16,7 @@ from windgrid.engine.blocks import Arrays
 from windgrid.engine.kernels import dense
 
 # The lists that go through the network together.
-TILE = 256
+TILE = 512
 
 
 def ranked(storms: Arrays, keep: int, floor: float = 0.0) -> Arrays:

@@ -1,42 +1,30 @@
-"""The largest independent storms, overall and in each channel.
-
-A summary holds a tally, and beside it:
-
-- ``storms``: a list of `windgrid.events.ranking`, with each storm's ``value`` and, if wanted, its ``row`` on the time
-  axis, its ``direction`` and the ``key`` that names its stretch;
-- ``total`` (channel, site): the number of storms, listed or not.
-
-Between lulls or highs, a storm may run on past either end of a summary. Those two pieces are in neither the list nor
-the total until a merge closes them. They are ``first`` and ``last``, lists of one rank. ``last_key`` (site) is where
-the last began. If no stretch begins in a summary, that is `BEGUN_EARLIER`, and the one piece is the ``last``.
-"""
+"""The largest independent storms, overall and in each channel."""
 
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from windgrid.conventions.calendars import DAY
-from windgrid.engine.blocks import Arrays, pad
-from windgrid.engine.kernels import block_maxima, by_site, in_memory_order
+from windgrid.engine.blocks import Arrays
+from windgrid.engine.kernels import block_maxima, by_site, dense, in_memory_order
 from windgrid.engine.rows import Channels, Rows
-from windgrid.events import peaks, ranking
+from windgrid.events import peaks
 from windgrid.events import separation as rules
 from windgrid.events.coverage import Coverage
 from windgrid.events.events import Peaks, RecordEvidence
-from windgrid.events.separation import BEGUN_EARLIER
+from windgrid.events.storm_lists import Keeper, Lists
 from windgrid.events.tally import Tally, merge_tallies, spread
 
-# A chunk's sites are taken in batches of about this many candidate peaks, which then stay in the cache.
-BATCH_CANDIDATES = 2**19
+# Sites are taken in batches with about this many lists, one for each channel. A batch's arrays stay in the cache,
+# and their memory is reused, where those of a whole globe would each have to be paged in afresh.
+BATCH_LISTS = 2**15
 
 # The annual maxima that check a storm method come from years with this coverage.
 WELL_OBSERVED = 0.8
 
-Lists = dict[str, Any]
-Summary = tuple[Tally, Lists]
+Summary = tuple[Tally, tuple[Lists, ...]]
 
 
 @dataclass(frozen=True)
@@ -56,9 +44,9 @@ class StormReducer:
     count_all: bool = True  # if not, ``total`` may leave out the storms below the floor
 
     @property
-    def _floor(self) -> float:
+    def _keeper(self) -> Keeper:
         # The margin leaves the exact comparison with the threshold to be made once, in m/s.
-        return self.floor / self.factor * (1 - 1e-6)
+        return Keeper(self.keep, self.floor / self.factor * (1 - 1e-6))
 
     @property
     def reach(self) -> int:
@@ -76,74 +64,79 @@ class StormReducer:
             return self._apart_in_time(rows, own, self.separation)
         return self._between_starts(*self._stretches(rows, own))
 
+    def _batches(self, sites: int) -> list[slice]:
+        width = BATCH_LISTS // self.channels.count
+        return [slice(start, min(start + width, sites)) for start in range(0, sites, width)]
+
     def _apart_in_time(self, rows: Rows, own: slice, separation: int) -> Summary:
-        seconds, channels = rows["seconds"], self.channels
+        seconds, channels, keeper = rows["seconds"], self.channels, self._keeper
         windows, labels = peaks.windows_of(seconds, separation), channels.labels(rows)
         years = self.coverage.year_edges(seconds[own])[1] + own.start
-        vectors = labels is None and not by_site(rows.wind[0])  # only those kernels take u and v
-        wind = in_memory_order(*(rows.wind if vectors else (rows["speed"], None)))
-        dtype, sites = wind[0].dtype, rows.wind[0].shape[1]
-        # A wind's components count in several channels at once, so each has its own pass, over all the sites.
-        width = sites if channels.components else BATCH_CANDIDATES // (windows.edges.size * channels.count)
-        width = -(-max(width, 1) // peaks.LABELLED_TILE) * peaks.LABELLED_TILE
-        if labels is not None:
-            labels = np.asarray(labels, order="F" if wind[2] else "C")
-        batches = []
-        for start in range(0, sites, width):
-            found = peaks.no_candidates(windows, channels.count, min(width, sites - start), dtype)
-            counts = peaks.find_peaks(wind, windows, start, found, 0)
-            if labels is not None and channels.components:
-                for channel in range(1, channels.count):
-                    resolved = in_memory_order(channels.resolved(rows, labels, channel), None)
-                    peaks.find_peaks(resolved, windows, start, found, channel)
-            elif labels is not None:
-                peaks.find_labelled_peaks(rows["speed"], labels, windows, start, found)
-            total = peaks.keep_peaks(*found, years[0], years[-1], 0.0 if self.count_all else self._floor)
-            fields = {"value": found.value} | ({"row": found.row} if self.timed or self.directions else {})
-            storms = ranking.ranked(fields, min(self.keep, total.max()), self._floor)
-            batches.append((storms, total, peaks.yearly_tops(*found, windows.edges, years), counts))
-        lists, *by_batch = zip(*batches, strict=True)
-        total, top, counts = (np.concatenate(each, axis=-1) for each in by_batch)
-
-        # Where each site has all its values or none, the count of each year's is known without another pass.
-        complete = counts == seconds.size
-        counts = (
-            (years[1:] - years[:-1]).astype(np.int32)[:, None] * complete
-            if (complete | (counts == 0)).all()
-            else None
+        blocks = slice(
+            windows.edges.searchsorted(own.start, "right") - 1, windows.edges.searchsorted(own.stop)
         )
-        first, tally = self.coverage.tally(rows.cut(own), None if labels is None else labels[own], counts)
-        storms = self._described(_side_by_side(lists), rows)
-        return (first, tally | {"top": top}), {"storms": storms, "total": total}
+        # Only the plainest kernel works out the speed of u and v as it goes.
+        plain = labels is None and not by_site(rows.wind[0])
+        wind = in_memory_order(*(rows.wind if plain else (rows["speed"], None)))
+        stored = None if labels is None else dense(labels.T if wind[2] else labels)
+        dtype, sites = wind[0].dtype, rows.wind[0].shape[1]
+        top, counts, lists = np.empty((years.size - 1, sites), dtype), np.empty(sites, np.int32), []
+        for batch in self._batches(sites):
+            some, found = rows.sites(batch), peaks.no_candidates(windows, channels.count, batch, dtype)
+            counts[batch] = peaks.find_peaks(wind, windows, batch.start, found, 0)
+            if labels is not None and channels.components:
+                # A wind's components count in several channels at once, so each needs a pass of its own.
+                for channel in range(1, channels.count):
+                    resolved = channels.resolved(some, labels[:, batch], channel)
+                    peaks.find_peaks(in_memory_order(resolved, None), windows, 0, found, channel)
+            elif stored is not None:
+                peaks.find_labelled_peaks(wind[0], stored, wind[2], windows, batch.start, found)
+            found = peaks.Candidates(found.value[blocks], found.row[blocks])
+            total = peaks.keep_peaks(*found, years[0], years[-1], 0.0 if self.count_all else keeper.floor)
+            top[:, batch] = peaks.yearly_tops(*found, windows.edges[blocks.start :], years)
+            listed = keeper.listed(self._fields(*found), total)
+            lists.append(listed | {"storms": self._described(listed["storms"], some)})
+        labels = None if labels is None else labels[own]
+        first, tally = self.coverage.tally(
+            rows.cut(own), labels, _counts_by_year(counts, seconds.size, years)
+        )
+        return (first, tally | {"top": top}), tuple(lists)
 
     def _between_starts(self, rows: Rows, starts: NDArray) -> Summary:
-        speed, channels = rows["speed"], self.channels
-        labels, keys = channels.labels(rows), rules.stretch_keys(starts, rows["index"])
-        shape = (len(keys), channels.count, speed.shape[1])
+        labels = self.channels.labels(rows)
+        top, counts = block_maxima(rows["speed"], self.coverage.year_edges(rows["seconds"])[1])
+        lists = tuple(
+            self._stretch_lists(
+                rows.sites(batch), None if labels is None else labels[:, batch], starts[batch]
+            )
+            for batch in self._batches(len(starts))
+        )
+        first, tally = self.coverage.tally(rows, labels, counts)
+        return (first, tally | {"top": top}), lists
+
+    def _stretch_lists(self, rows: Rows, labels: NDArray | None, starts: NDArray) -> Lists:
+        speed, channels, keys = rows["speed"], self.channels, rules.stretch_keys(starts, rows["index"])
+        shape = (len(keys), channels.count, len(starts))
         value, row = np.full(shape, -1, speed.dtype), np.full(shape, -1, np.int32)
         rules.stretch_maxima(speed, None if channels.components else labels, starts, 0, value, row)
         if labels is not None and channels.components:
             for channel in range(1, channels.count):
-                rules.stretch_maxima(
-                    channels.resolved(rows, labels, channel), None, starts, channel, value, row
-                )
-        fields = {"value": value} | ({"row": row} if self.timed or self.directions else {})
+                resolved = channels.resolved(rows, labels, channel)
+                rules.stretch_maxima(resolved, None, starts, channel, value, row)
+        fields = self._fields(value, row)
         fields |= {"key": np.where(value > 0, keys[:, None], np.int32(-1))} if self.timed else {}
-
-        # Take the pieces at the ends out of the rest, the last before the first in case they are one.
+        # Take out the pieces at the ends, the last before the first in case they are one.
         lists: Lists = {"last_key": keys.max(axis=0)}
-        for end, place in (
-            ("last", (keys >= 0).sum(axis=0)[None, None]),
-            ("first", np.zeros((1, 1, 1), int)),
-        ):
+        last = (keys >= 0).sum(axis=0)[None, None]
+        for end, place in (("last", last), ("first", 0 * last)):
             piece = {name: np.take_along_axis(values, place, axis=0) for name, values in fields.items()}
             lists[end] = self._described(piece, rows)
             np.put_along_axis(value, place, -1, axis=0)
-        lists["storms"] = self._described(ranking.ranked(fields, self.keep, self._floor), rows)
-        lists["total"] = (value > 0).sum(axis=0, dtype=np.int32)
-        top, counts = block_maxima(speed, self.coverage.year_edges(rows["seconds"])[1])
-        first, tally = self.coverage.tally(rows, labels, counts)
-        return (first, tally | {"top": top}), lists
+        lists |= self._keeper.listed(fields)
+        return lists | {"storms": self._described(lists["storms"], rows)}
+
+    def _fields(self, value: NDArray, row: NDArray) -> Arrays:
+        return {"value": value, "row": row} if self.timed or self.directions else {"value": value}
 
     def _described(self, storms: Arrays, rows: Rows) -> Arrays:
         """Storms of these ``rows`` with their directions, and their rows on the whole axis, as far as wanted."""
@@ -174,84 +167,41 @@ class StormReducer:
 
     def merge(self, summaries: list[Summary]) -> Summary:
         tallies, lists = zip(*summaries, strict=True)
-        return merge_tallies(list(tallies)), reduce(self._joined, lists)
-
-    def _joined(self, early: Lists, late: Lists) -> Lists:
-        lists: Lists = {}
-        if "last_key" in early:
-            began, begins = early["last_key"] != BEGUN_EARLIER, late["last_key"] != BEGUN_EARLIER
-            across = _higher(early["last"], _chosen(begins, late["first"], late["last"]))
-            if "key" in across:
-                across["key"] = np.where(across["value"] > 0, early["last_key"], np.int32(-1))
-            nothing = dict.fromkeys(across, -1)
-            lists["first"] = _chosen(began, early["first"], _chosen(begins, across, nothing))
-            lists["last"] = _chosen(begins, late["last"], across)
-            lists["last_key"] = np.maximum(early["last_key"], late["last_key"])
-            early = self._followed_by(early, self._closed(_chosen(began & begins, across, nothing)))
-        return lists | self._followed_by(early, late)
-
-    def _closed(self, piece: Arrays) -> Lists:
-        """A piece that turns out to be a whole storm."""
-        return {
-            "storms": ranking.ranked(piece, 1, self._floor),
-            "total": (piece["value"][0] > 0).astype(np.int32),
-        }
-
-    def _followed_by(self, early: Lists, late: Lists) -> Lists:
-        total = early["total"] + late["total"]
-        keep = min(self.keep, total.max())
-        return {"storms": ranking.merged(early["storms"], late["storms"], keep), "total": total}
+        batches = zip(*lists, strict=True)
+        return merge_tallies(list(tallies)), tuple(reduce(self._keeper.joined, batch) for batch in batches)
 
     def finish(self, summary: Summary) -> Peaks:
-        tally, lists = summary
-        if "last_key" in lists:
-            lists = reduce(
-                self._followed_by, [self._closed(lists["first"]), lists, self._closed(lists["last"])]
-            )
-        events = {name: pad(np.ascontiguousarray(values.T), 1) for name, values in lists["storms"].items()}
-        total, sums = (
-            lists["total"].T.astype(np.int64, order="C"),
-            spread(tally, self.coverage.years.labels.size),
-        )
+        sums = spread(summary[0], self.coverage.years.labels.size)
+        lists = [self._keeper.closed(batch) for batch in summary[1]]
+        total = np.concatenate([batch["total"] for batch in lists], axis=1).T.astype(np.int64, order="C")
         coverage, doubts = self.coverage.finish(sums, *total.shape)
-        value = np.multiply(events["value"], self.factor, dtype=float)
-        np.copyto(value, np.nan, where=events["value"] < 0)
+        shape = (*total.shape, max(1, *(len(batch["storms"]["value"]) for batch in lists)))
+        kinds = {"value": np.float64, "row": np.int32, "key": np.int64, "direction": np.float64}
+        events = {name: np.full(shape, -1, kinds[name]) for name in lists[0]["storms"]}
+        for sites, batch in zip(self._batches(len(total)), lists, strict=True):
+            for name, values in batch["storms"].items():
+                events[name][sites, :, : len(values)] = values.T
+            value = events["value"][sites]
+            value[:] = np.where(value > 0, value * self.factor, np.nan)
         # A year with no storm above the floor reached the floor at most.
-        top = np.maximum(np.multiply(sums["top"].T, self.factor, dtype=float), self.floor)
+        top = np.multiply(sums["top"].T, self.factor, dtype=float)
+        np.maximum(top, self.floor, out=top)
+        np.copyto(top, np.nan, where=(coverage[:, 0] < WELL_OBSERVED) | (top <= 0))
         return Peaks(
-            value=value,
+            value=events["value"],
             coverage=coverage,
-            evidence=RecordEvidence(
-                doubts, np.where((coverage[:, 0] >= WELL_OBSERVED) & (top > 0), top, np.nan)
-            ),
+            evidence=RecordEvidence(doubts, top),
             direction=events.get("direction"),
             total=total,
             threshold=np.full(total.shape, np.nan),
             row=events.get("row"),
-            when=events["key"].astype(np.int64) if "key" in events else None,
+            when=events.get("key"),
         )
 
 
-def _side_by_side(batches: tuple[Arrays, ...]) -> Arrays:
-    """The lists of consecutive batches of sites, as one."""
-    if len(batches) == 1:
-        return batches[0]
-    ranks, channels = max(len(batch["value"]) for batch in batches), batches[0]["value"].shape[1]
-    edges = np.cumsum([0, *(batch["value"].shape[2] for batch in batches)])
-    storms = {name: np.empty((ranks, channels, edges[-1]), v.dtype) for name, v in batches[0].items()}
-    for batch, start, stop in zip(batches, edges, edges[1:], strict=False):
-        for name, values in batch.items():
-            storms[name][: len(values), :, start:stop], storms[name][len(values) :, :, start:stop] = (
-                values,
-                -1,
-            )
-    return storms
-
-
-def _chosen(where: NDArray, these: Arrays, others: Lists) -> Arrays:
-    return {name: np.where(where, values, others[name]) for name, values in these.items()}
-
-
-def _higher(early: Arrays, late: Arrays) -> Arrays:
-    """Of two pieces of one storm, that which holds its peak."""
-    return _chosen(late["value"] > early["value"], late, early)
+def _counts_by_year(counts: NDArray, rows: int, year_edges: NDArray) -> NDArray | None:
+    """(year, site): the number of values, if each site's ``counts`` show that it has one in all the rows or in none."""
+    complete, lengths = counts == rows, (year_edges[1:] - year_edges[:-1]).astype(np.int32)[:, None]
+    if complete.all():
+        return np.broadcast_to(lengths, (lengths.size, counts.size))
+    return lengths * complete if (complete | (counts == 0)).all() else None
