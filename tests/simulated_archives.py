@@ -47,8 +47,9 @@ def components(times, shape, seed=0):
 
 
 def write_cds(folder, times, shape, distinct=None, chunks=None):
-    """A file for each month as the Climate Data Store writes it: float32, shuffle, zlib 1, by default the library's chunks.
+    """A file for each month as the Climate Data Store writes it: float32, shuffle and zlib 1.
 
+    Unless ``chunks`` are given, the library chooses them.
     With ``distinct``, each chunk is drawn from that many that were compressed once, which is far quicker to write.
     """
     rng, pool = np.random.default_rng(0), {}

@@ -80,7 +80,7 @@ def counted(block, block_id=None):
     return block
 
 
-@pytest.mark.parametrize(("options", "pieces"), [({}, 9), ({"method": "ximis"}, 9), ({"pool": "slope"}, 1)])
+@pytest.mark.parametrize(("options", "pieces"), [({}, 9), ({"method": "ximis"}, 9), ({"pool": "slope"}, 10)])
 def test_each_chunk_is_read_once(files, tmp_path, options, pieces):
     records = wg.open_grid(files, chunks={"lat": 2, "lon": 3})
     records.u10.data = records.u10.data.map_blocks(counted, meta=np.empty((0, 0, 0)))

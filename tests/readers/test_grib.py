@@ -28,7 +28,8 @@ from tests.simulated_grib import (
     regular_grid,
     section,
 )
-from windgrid.readers.grids.grib import blocks, library, reading
+from windgrid.readers.grids import memory
+from windgrid.readers.grids.grib import library, reading
 from windgrid.readers.grids.grib.index import index_file
 from windgrid.readers.grids.grib.opening import open_grib
 
@@ -422,19 +423,19 @@ def test_a_region_reads_only_its_rows(tmp_path, monkeypatch):
 
 
 def test_memory_is_used_again_only_when_nothing_refers_to_it(tmp_path, monkeypatch):
-    monkeypatch.setattr(blocks, "_LARGE_BYTES", 0)
+    monkeypatch.setattr(memory, "_LARGE_BYTES", 0)
     messages = [encoded(np.eye(3) + t.hour, t) for t in HOURS]
     wind = open_grib(saved(tmp_path, messages), "wind.grib")[0].u10
     corner = wind[0].values.T[:1, 1:]
     second = wind[1].values
     address = second.ctypes.data
     del second
-    assert [spare.ctypes.data for spare in blocks._pools["spares"]] == [address]
+    assert [spare.ctypes.data for spare in memory._pools["spares"]] == [address]
     third, fourth = wind[2].values, wind[3].values
     assert third.ctypes.data == address
     assert [corner[0, 0], third[0, 1], fourth[0, 1]] == [21, 23, 0]
     del corner, third, fourth
-    assert not blocks._pools
+    assert not memory._pools
 
 
 def test_another_process_reads_a_pickled_record(tmp_path):

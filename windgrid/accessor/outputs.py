@@ -30,7 +30,7 @@ class OutputMethods(Methods):
             A row for each entry: the ``step`` that made it; its ``action``; the ``station`` and ``variable``, empty
             for all; ``what`` happened, in words; any stated ``reason``; and the ``count`` of values. The actions
             are ``station_left_out``, ``values_left_out``, ``values_changed``, ``doubtful_values_kept``,
-            ``assumed``, ``note``, and
+            ``assumed``, ``note``, ``to_fetch`` (whose count is the bytes of a remote variable), and
             ``log_incomplete`` where picking a variable or joining networks has cost earlier entries.
 
         Examples
@@ -113,7 +113,8 @@ class OutputMethods(Methods):
         resume : bool
             For Zarr: carry on from where the same export was stopped.
         progress : callable, optional
-            Called with the number of pieces done and their total. Only a lazy result in Zarr has several.
+            Called with the number of steps done and their total. Only a lazy result in Zarr has several: its
+            tiles, and the stretches of time in a long one.
 
         Returns
         -------

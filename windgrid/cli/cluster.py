@@ -120,7 +120,10 @@ def check_unfinished(out: Path, overwrite: bool, resume: bool) -> None:
 def checkpointed(study: Study, fit: xr.Dataset, out: Path, resume: bool, progress: Progress) -> xr.Dataset:
     """A lazy fit, computed piece by piece into a store that a later run can take up."""
     folder = out / UNFINISHED
-    about = {name: repr(study.settings.get(name)) for name in (*_FIT_TABLES, "notice", "credit", "simulated")}
+    settings = study.public_settings
+    if "open_grid" in settings:  # a token may be renewed between two runs
+        settings["open_grid"].pop("storage_options", None)
+    about = {name: repr(settings.get(name)) for name in (*_FIT_TABLES, "notice", "credit", "simulated")}
     about |= {"the input files": str(fit.attrs.get("source_fingerprint")), "windgrid": VERSION}
     if resume and folder.exists():
         earlier = json.loads((folder / "study.json").read_text(encoding="utf-8"))

@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from windgrid.cli import cluster
+from windgrid.cli.watching import in_bytes
 from windgrid.conventions.errors import ExportError, OptionError, ReadError
 from windgrid.conventions.periods import nearest_fifty
 from windgrid.export.atomic import atomic, check_free
@@ -43,7 +44,7 @@ def study_of(flags: Flags, assignments: list[str], tables: Collection[str]) -> S
     for text in assignments:
         key, equals, value = (part.strip() for part in text.partition("="))
         if not equals or key.split(".")[0] not in tables:
-            raise OptionError(f"--set {text} must be TABLE.KEY=VALUE, for a table among {', '.join(tables)}.")
+            raise OptionError(f"--set {key} must be TABLE.KEY=VALUE, for a table among {', '.join(tables)}.")
         if key in given:
             raise OptionError(f"{key} is given twice.")
         given[key] = False if (key, value) == ("extremes.confidence", "None") else _value_of(value)
@@ -152,7 +153,9 @@ def fit(
     check_fit(study)
     with step(table):
         study = _with_reader_variable(study, table, located)
-    result = fit_records(study, prepare(study, progress).records, progress).fit
+    records = prepare(study, progress).records
+    result = fit_records(study, records, progress).fit
+    progress = in_bytes(records, result, progress, "pieces" if piecewise else "tasks")
     with cluster.computing(workers, scheduler, progress):
         if out is not None and piecewise:
             result.wind.export(

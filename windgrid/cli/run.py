@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from windgrid.cli import cluster
+from windgrid.cli.watching import in_bytes
 from windgrid.conventions.errors import ExportError, OptionError, OutputExistsError
 from windgrid.export.atomic import atomic
 from windgrid.export.design_tables import write_table
@@ -71,8 +72,9 @@ def run(
         _check_inputs_not_replaced(study, out)
         fitted = fit_records(study, prepared.records, progress)
         if "open_grid" in study:
-            with cluster.computing(workers, scheduler, progress):
-                fitted = replace(fitted, fit=cluster.checkpointed(study, fitted.fit, out, resume, progress))
+            watched = in_bytes(prepared.records, fitted.fit, progress, "pieces")
+            with cluster.computing(workers, scheduler, watched):
+                fitted = replace(fitted, fit=cluster.checkpointed(study, fitted.fit, out, resume, watched))
         results = map_fit(study, prepared, fitted, progress)
         with step("plot", progress):
             pictures = draw_all(study, results)

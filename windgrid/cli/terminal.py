@@ -15,9 +15,11 @@ from rich import progress as bars
 from rich.console import Console
 from rich.table import Table
 
+from windgrid.cli.watching import COMPILING, FETCHING, READING, Pace, compiling_shown
 from windgrid.conventions.errors import WindgridError
 from windgrid.conventions.provenance import read_log, stations_left_out
 from windgrid.conventions.status import describe
+from windgrid.conventions.units import bytes_label
 from windgrid.study.progress import Progress, capture_warnings
 
 if TYPE_CHECKING:
@@ -82,30 +84,41 @@ def working(flags: Collection[str] = ()) -> Iterator[Progress]:
     A command that takes ``--set`` gives the study keys, like ``extremes.method``, for which it has ``flags``.
     """
     console = _console(stderr=True)
-    columns = (bars.TextColumn("{task.description:<18}"), bars.BarColumn(), bars.TaskProgressColumn())
     display = bars.Progress(
-        *columns, bars.TimeElapsedColumn(), console=console, disable=not console.is_terminal
+        bars.TextColumn("{task.description:<18}"),
+        bars.BarColumn(bar_width=24),
+        bars.TaskProgressColumn(),
+        bars.TimeElapsedColumn(),
+        bars.TextColumn("{task.fields[words]}", markup=False),
+        console=console,
+        disable=not console.is_terminal,
     )
+    pace = Pace()
     tasks: dict[str, bars.TaskID] = {}
     shown: set[str] = set()
 
-    def once(text: str, style: str = "") -> None:
+    def once(text: str, style: str = "", more: str = "") -> None:
         if text not in shown:
             shown.add(text)
-            console.print(text, style=style)
+            console.print(text + more, style=style)
 
     def progress(step: str, done: int, total: int) -> None:
+        if step == FETCHING:
+            once(f"This run fetches up to {bytes_label(total)}.")
+        words = pace.words(done, total) if step in (READING, FETCHING) else ""
+        words = "numerical kernels; later runs find them ready" if step == COMPILING else words
         if step not in tasks:
-            tasks[step] = display.add_task(step)
+            tasks[step] = display.add_task(step, words=words)
         elif done < total and display.tasks[tasks[step]].finished:
-            display.reset(tasks[step])
-        display.update(tasks[step], completed=done, total=total)
+            display.reset(tasks[step], words=words)
+        display.update(tasks[step], completed=done, total=total, words=words)
         # A log file gets a line for each step, and for each twentieth of a long one.
         if not console.is_terminal and step != "tasks":
-            once(f"{step} {20 * done // total * 5}%" if total > 1 else step)
+            once(f"{step} {20 * done // total * 5}%" if total > 1 else step, more=words and f" ({words})")
 
     try:
-        with display, capture_warnings(lambda message: once(f"Warning: {message}", "yellow"), pass_on=False):
+        warned = capture_warnings(lambda message: once(f"Warning: {message}", "yellow"), pass_on=False)
+        with display, warned, compiling_shown(progress):
             yield progress
     except (WindgridError, OSError, MemoryError) as error:
         lines = (

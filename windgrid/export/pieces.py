@@ -1,10 +1,10 @@
 """Split a lazy result into pieces that share no work, so that each can be computed and saved alone."""
 
 import hashlib
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import dask
 import dask.array as da
@@ -15,8 +15,17 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.system import CPU_COUNT
 from dask.task_spec import Alias, DataNode
 
+from windgrid.engine.tree import milestone_of
+
 # With this many tasks for each thread, the idle end of a batch is short beside its length.
 _TASKS_PER_THREAD = 200
+
+
+class Scheduler(NamedTuple):
+    """What computes the keys of a graph, and how many tasks it runs at a time."""
+
+    get: Callable[..., Any]
+    threads: int
 
 
 @dataclass
@@ -43,7 +52,10 @@ def split(arrays: Mapping[str, da.Array]) -> list[Piece]:
         places = da.core.slices_from_chunks(array.chunks)
         blocks += [(name, place, key) for place, key in zip(places, keys, strict=True)]
     merged = HighLevelGraph.merge(*(array.dask for array in arrays.values()))
-    graph = dict(da.optimize(merged, [key for _, _, key in blocks]))
+    milestones = [key for layer in merged.layers.values() if layer.is_materialized() for key in layer]
+    milestones = [key for key in milestones if milestone_of(key)]
+    # Asking for the milestones too keeps dask from fusing them into other tasks.
+    graph = dict(da.optimize(merged, [*(key for _, _, key in blocks), *milestones]))
     parent = list(range(len(blocks)))  # union-find: blocks with one root are one piece
 
     def root(block: int) -> int:
@@ -59,7 +71,7 @@ def split(arrays: Mapping[str, da.Array]) -> list[Piece]:
         while pending:
             if (key := pending.pop()) in needs[block]:
                 continue
-            if not _is_constant(graph, key) and (first := owner.setdefault(key, block)) != block:
+            if not is_constant(graph, key) and (first := owner.setdefault(key, block)) != block:
                 low, high = sorted((root(first), root(block)))
                 parent[high] = low
                 continue
@@ -75,12 +87,10 @@ def split(arrays: Mapping[str, da.Array]) -> list[Piece]:
 
 def computed(pieces: list[Piece]) -> Iterator[tuple[Piece, list[np.ndarray]]]:
     """Each piece with the values of its blocks, computed in batches on whichever scheduler is in use."""
-    get = get_scheduler(cls=da.Array)
-    assert get is not None
     batch: list[Piece] = []
     for count, piece in enumerate(pieces, 1):
         if not batch:
-            threads = _threads(get)  # a cluster may have grown
+            get, threads = scheduler()  # a cluster may have grown
         batch.append(piece)
         enough_tasks = sum(len(piece.tasks) for piece in batch) >= _TASKS_PER_THREAD * threads
         if len(batch) >= (min(threads, 8) if enough_tasks else 2 * threads) or count == len(pieces):
@@ -89,15 +99,18 @@ def computed(pieces: list[Piece]) -> Iterator[tuple[Piece, list[np.ndarray]]]:
             batch = []
 
 
-def _is_constant(graph: dict, key: Hashable) -> bool:
+def is_constant(graph: dict, key: Hashable) -> bool:
     """Whether a key holds ready data, such as an open file or the time axis, which costs nothing to share."""
     while isinstance(graph[key], Alias):
         key = graph[key].target
     return isinstance(graph[key], DataNode)
 
 
-def _threads(get: Any) -> int:
+def scheduler() -> Scheduler:
+    """Whichever of dask's schedulers is in use."""
+    get = get_scheduler(cls=da.Array)
+    assert get is not None
     client = getattr(get, "__self__", None)
     if client is not None and hasattr(client, "nthreads"):
-        return max(sum(client.nthreads().values()), 1)
-    return dask.config.get("num_workers", None) or CPU_COUNT
+        return Scheduler(get, max(sum(client.nthreads().values()), 1))
+    return Scheduler(get, dask.config.get("num_workers", None) or CPU_COUNT)

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 
@@ -16,7 +17,8 @@ from windgrid.conventions.errors import ExportError, OutputExistsError
 from windgrid.conventions.provenance import STOP
 from windgrid.export.atomic import atomic, check_free, publish, reporting
 from windgrid.export.cf import storable
-from windgrid.export.pieces import computed, split
+from windgrid.export.pieces import Piece, computed, split
+from windgrid.export.stages import StagedPiece, stages_of
 
 Progress = Callable[[int, int], object]
 
@@ -51,31 +53,53 @@ def write_zarr(
         return
 
     partial = path.with_name(f"{path.name}.partial")
-    store, done = partial / "output" / path.name, partial / "done"
+    store = partial / "output" / path.name
     identity = _run_identity(ds)
     if not _can_resume(partial, store, identity, overwrite, resume):
         with atomic(partial, overwrite=True) as scratch:
             (scratch / "done").mkdir(parents=True)
             (scratch / "run.json").write_text(json.dumps(identity), encoding="utf-8")
             _create(ds, scratch / store.relative_to(partial))
-    pieces = split(lazy)
-    missing = [piece for piece in pieces if not (done / piece.name).exists()]
-    report(len(pieces) - len(missing), len(pieces))
-    group = zarr.open_group(store, mode="r+", zarr_format=2)
-    with zarr.config.set({"array.write_empty_chunks": True}):
-        targets = {name: group[name] for name in lazy}
-    for count, (piece, values) in enumerate(computed(missing), len(pieces) - len(missing) + 1):
-        with reporting(path):
-            for (name, place, _), block in zip(piece.blocks, values, strict=True):
-                targets[name][place] = np.asarray(block)  # type: ignore[index]
-            (done / piece.name).touch()
-        report(count, len(pieces))
+    _fill(split(lazy), store, partial, path, report)
     with reporting(path):
         for leftover in store.rglob("*.partial"):  # a chunk that zarr was writing when a run was killed
             leftover.unlink()
         _note_stop(store)
         publish(store.parent, path, overwrite)
         shutil.rmtree(partial)
+
+
+def _fill(pieces: list[Piece], store: Path, partial: Path, path: Path, report: Progress) -> None:
+    """Compute and write the pieces that are not yet done. Progress counts each piece, and each of its stages."""
+    stages = {piece.name: stages_of(piece) for piece in pieces}
+    missing = [piece for piece in pieces if not (partial / "done" / piece.name).exists()]
+    plain = [piece for piece in missing if not stages[piece.name]]
+    staged = [piece for piece in missing if stages[piece.name]]
+    runs = deque(StagedPiece(piece, stages[piece.name], partial / "so-far" / piece.name) for piece in staged)
+    total = len(pieces) + sum(map(len, stages.values()))
+    done = total - len(missing) - sum(len(run.stages_left) for run in runs)
+    report(done, total)
+
+    group = zarr.open_group(store, mode="r+", zarr_format=2)
+    with zarr.config.set({"array.write_empty_chunks": True}):
+        targets = {name: group[name] for name in {name for piece in pieces for name, *_ in piece.blocks}}
+
+    def write(piece: Piece, values: list[np.ndarray]) -> int:
+        with reporting(path):
+            for (name, place, _), block in zip(piece.blocks, values, strict=True):
+                targets[name][place] = np.asarray(block)  # type: ignore[index]
+            (partial / "done" / piece.name).touch()
+        return 1
+
+    for piece, values in computed(plain):
+        report(done := done + write(piece, values), total)
+    while runs:
+        run = runs.popleft()  # so that its summaries leave memory when it is done
+        for count in run.advance():
+            report(done := done + count, total)
+        done += write(run.piece, run.blocks())
+        shutil.rmtree(run.folder, ignore_errors=True)
+        report(done, total)
 
 
 def _note_stop(store: Path) -> None:

@@ -45,12 +45,12 @@ def render(study: Study, results: Results, pictures: dict[str, Picture], warned:
     confidence = float(fit.attrs.get("confidence", 0.95))
     findings = findings_of(surface)
     statuses, counts = np.unique(fit["status"], return_counts=True)
-    without_notes = {key: value for key, value in study.settings.items() if key != "notes"}
+    without_notes = {key: value for key, value in study.public_settings.items() if key != "notes"}
     basic = design.basic_surface(results)
     settings = results.fitted.settings if results.fitted else read_settings(fit_options(study))
     rule = fit["direction_factor"].attrs.get("method") if "direction_factor" in fit else None
     context: dict[str, Any] = {
-        "study": study.settings,
+        "study": study.public_settings,
         "attrs": surface.attrs,
         "period": period,
         "quantity": describe(layer, surface.attrs),

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from windgrid.conventions.errors import StudyError
+from windgrid.readers.grids.remote.addresses import is_url, public_address
 
 # Reading more than this a second time, only for checksums, would take minutes.
 MOST_CHECKSUMMED = 20 * 10**9
@@ -32,11 +33,21 @@ class Inputs:
     # Absolute paths in the settings, which a report must not repeat.
     absolute: set[str] = field(default_factory=set)
     rasters: set[Path] = field(default_factory=set)
+    # Remote archives, without their secrets.
+    addresses: dict[str, None] = field(default_factory=dict)
 
     def records(self, paths: str | list[str], table: str) -> list[str]:
         """Files, folders and patterns of records, within the data folder or else the study's."""
         base, located = self.data or self.folder, []
         for entry in [paths] if isinstance(paths, str) else paths:
+            if is_url(entry):
+                if table != "open_grid":
+                    raise StudyError(
+                        f"{table}.paths: download {public_address(entry)}, and give the copy's path."
+                    )
+                self.addresses[public_address(entry)] = None
+                located.append(entry)
+                continue
             path = self._join(base, entry)
             # Brackets in the name of the folder are not part of the pattern.
             pattern = str(self._join(Path(glob.escape(str(base))), entry))
@@ -73,7 +84,7 @@ class Inputs:
             self.used |= dict.fromkeys(file.resolve() for file in (path, *beside) if file.exists())
 
     def checksums(self) -> list[dict[str, Any]]:
-        """The ``name``, ``bytes`` and ``sha256`` of each input. Past the limits above, the last is empty."""
+        """The ``name``, ``bytes`` and ``sha256`` of each input. The last is empty if too large or remote."""
         rows, bytes_left = [], MOST_CHECKSUMMED
         for path in self.used:
             files = sorted(filter(Path.is_file, path.rglob("*"))) if path.is_dir() else [path]
@@ -82,6 +93,7 @@ class Inputs:
             digest = _sha256(files) if size <= limit else ""
             bytes_left -= size if digest else 0
             rows.append({"name": self._relative_name(path), "bytes": size, "sha256": digest})
+        rows += [{"name": address, "bytes": None, "sha256": ""} for address in self.addresses]
         return sorted(rows, key=lambda row: row["name"])
 
     def without_folders(self, value: Any) -> Any:
@@ -97,7 +109,7 @@ class Inputs:
                 return {key: stripped(each) for key, each in value.items()}
             if isinstance(value, list):
                 return [stripped(each) for each in value]
-            if not isinstance(value, str):
+            if not isinstance(value, str) or is_url(value):
                 return value
             if value in self.absolute:
                 return Path(value).name

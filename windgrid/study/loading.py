@@ -14,6 +14,7 @@ from pydantic import ValidationError
 
 from windgrid.conventions.errors import StudyError
 from windgrid.conventions.periods import nearest_fifty
+from windgrid.readers.grids.remote.addresses import without_secrets
 from windgrid.study.inputs import Inputs
 from windgrid.study.schema import FORMAT, RECORD_STEPS, Table, study_file
 
@@ -64,6 +65,11 @@ class Study:
         return dict(self.settings.get(name, {}))
 
     @property
+    def public_settings(self) -> dict[str, Any]:
+        """The settings as they may be shown or stored, without the secrets that open a remote archive."""
+        return {key: without_secrets(v) if key == "open_grid" else v for key, v in self.settings.items()}
+
+    @property
     def periods(self) -> list[float]:
         """The return periods that are fitted."""
         return np.atleast_1d(self.table("extremes").get("return_period", 50)).tolist()
@@ -98,7 +104,8 @@ def _syntax_hint(text: str, error: tomllib.TOMLDecodeError) -> str:
     line = text.split("\n")[int(place[1]) - 1].strip()
     code = line.partition(" #")[0]
     remedies = [remedy for pattern, remedy in _SYNTAX_HINTS.items() if re.search(pattern, code)]
-    return "".join(f"\n  {part}" for part in (line[:120], *remedies[:1]))
+    may_hold_secret = "storage_options" in text or "://" in line
+    return "".join(f"\n  {part}" for part in (*[line[:120]] * (not may_hold_secret), *remedies[:1]))
 
 
 def checked(settings: Mapping[str, Any], source: str, *, needs_records: bool = True) -> dict[str, Any]:
@@ -130,7 +137,7 @@ def _schema_problems(error: ValidationError, settings: dict[str, Any]) -> Iterat
         else:
             wording = _EXPECTED.get(fault["type"], "").format(**fault.get("ctx", {})) or fault["msg"]
             expected.setdefault(key, []).append(wording.replace("False", "false"))
-            values[key] = value
+            values[key] = without_secrets(value, secret="storage_options" in key)
     for key, kinds in expected.items():
         if not any(other.startswith((f"{key}.", f"{key}[")) for other in expected):
             yield f"{key}: must be {' or '.join(dict.fromkeys(kinds))}, not {_literal(values[key])[:60]}."

@@ -107,7 +107,9 @@ def _study_file(options: tuple[str, ...]) -> type[Table]:
         simulated=Annotated[str, Field(min_length=1)],
         order=list[Literal["clean", "adjust", "breaks", "standardise"]],
         read_stations=table(windgrid.read_stations),
-        open_grid=table(windgrid.open_grid, region=region, period=Pair[Moment]),
+        open_grid=table(
+            windgrid.open_grid, region=region, period=Pair[Moment], storage_options=dict[str, Any]
+        ),
         select=table(start=Moment, end=Moment, stations=Some[str], exclude=dict[str, str]),
         clean=table(Wind.clean, radius=float, reject=list[Verdict], keep=list[Verdict]),
         adjust=list[changes],  # type: ignore[valid-type]

@@ -57,7 +57,9 @@ def local_netcdf(path: Path, name: str, start: bytes) -> Contents:
     stored, attrs = store.load()
     variables = dict(stored)
     for key, raw in stored.items():
-        if raw.dtype.kind in "fiu" and raw.ndim and raw.dims != (key,):
+        if raw.dims == (key,):
+            raw.load()  # once, where decoding would ask for it three times
+        elif raw.dtype.kind in "fiu" and raw.ndim:
             known = header[key].layout if key in header else None
             variables[key] = chunked_variable(key, raw, file, _OnDisk(file, key, raw, known))
     return Contents(variables, attrs, store.close)

@@ -141,9 +141,11 @@ def _files(paths: Paths, storage_options: Mapping[str, Any] | None) -> tuple[lis
     if storage_options and not urls:
         warn("storage_options= is for addresses such as s3://..., and was not used for these files on disk.")
     found, beside = find_grids(local) if local or not urls else ([], [])
-    files, others = [], [path.name for path in beside]
+    files: list[GridFile] = []
+    others = [path.name for path in beside]
     for grids, strays in map(local_grids, found):
-        files, others = files + grids, others + strays
+        files += grids
+        others += strays
     if urls:
         from windgrid.readers.grids.remote.opening import open_remote
 

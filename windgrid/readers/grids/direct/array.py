@@ -1,7 +1,7 @@
 """A variable as xarray's lazy array, read one stored chunk at a time."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise, product
 from typing import Any, NamedTuple, Protocol, runtime_checkable
@@ -14,6 +14,7 @@ from xarray.core import indexing
 
 from windgrid.conventions.errors import ReadError, WindgridError, warn
 from windgrid.readers.grids.direct.sources import Extent, Source, damaged
+from windgrid.readers.grids.memory import empty_block
 
 # The key of a variable's encoding that holds its `ChunkedArray`.
 READER = "windgrid_reader"
@@ -61,12 +62,13 @@ class Storage(Protocol):
         """The values at an outer ``key``."""
 
 
-class _Part(NamedTuple):
-    """Along one dimension: a chunk, what is wanted ``within`` it (None for all), and its ``place`` in the result."""
+class _Passage(NamedTuple):
+    """Along one dimension: the ``chunks`` that some indices pass through, what is wanted ``within`` each (None for
+    all of it), and the ``targets`` in the result to which that goes."""
 
-    chunk: int
-    within: slice | NDArray | None
-    place: slice
+    chunks: list[int]
+    within: list[slice | NDArray | None]
+    targets: list[slice]
 
 
 @dataclass(eq=False)
@@ -105,24 +107,24 @@ class ChunkedArray(BackendArray):
 
     def _assemble(self, layout: Layout, key: tuple) -> NDArray:
         wanted = [_indices(part, size) for part, size in zip(key, self.shape, strict=True)]
-        values = np.empty([index.size for index in wanted], self.dtype)
-        by_dimension = list(map(_parts, wanted, layout.chunks))
-        places, withins, targets = (
-            list(product(*([part[i] for part in parts] for parts in by_dimension))) for i in range(3)
-        )
-        extents = layout.extents(places, self.source)
+        values = empty_block([index.size for index in wanted], self.dtype)
+        passages = list(map(_passage, wanted, layout.chunks))
+        extents = layout.extents(list(product(*(each.chunks for each in passages))), self.source)
         arrivals = self.source.read([extent for extent in extents if extent is not None])
+        withins = product(*(each.within for each in passages))
+        targets: Iterable[Any] = product(*(each.targets for each in passages), [...])
+        # Whole chunks that are each one run of the result's memory are decoded straight into it.
+        whole = layout.dtype == self.dtype and values.shape[1:] == layout.chunks[1:]
+        whole = whole and all(part is None for each in passages[1:] for part in each.within)
         scratch, absent = np.empty(layout.chunks, layout.dtype), 0
-        as_stored = layout.dtype == self.dtype
-        for extent, within, place in zip(extents, withins, targets, strict=True):
-            target = values[(*place, ...)]
+        for extent, within, target in zip(extents, withins, targets, strict=True):
             if extent is None or (data := next(arrivals)) is None:
-                target[...], absent = layout.fill, absent + 1
-            elif as_stored and target.flags.c_contiguous and all(part is None for part in within):
-                self._decode(layout, extent, data, target)
+                values[target], absent = layout.fill, absent + 1
+            elif whole and within and within[0] is None:
+                self._decode(layout, extent, data, values[target])
             else:
                 self._decode(layout, extent, data, scratch)
-                target[...] = _picked(scratch, within)
+                values[target] = _picked(scratch, within)
         if absent:
             self._tell_of_absence(layout.fill)
         return values[(*(slice(None) if _keeps_axis(part) else 0 for part in key), ...)]
@@ -220,23 +222,22 @@ def _indices(part: Any, size: int) -> NDArray:
     return np.where(index < 0, index + size, index)
 
 
-def _parts(index: NDArray, length: int) -> list[_Part]:
-    """The chunks of one ``length`` that some indices pass through."""
-    chunk, within = np.divmod(index, length)
+def _passage(index: NDArray, length: int) -> _Passage:
+    chunk, offset = np.divmod(index, length)
     cuts = [0, *(np.flatnonzero(np.diff(chunk)) + 1).tolist(), index.size] if index.size else []
     consecutive = bool((np.diff(index) == 1).all())
-    chunks, firsts = chunk[cuts[:-1]].tolist(), within[cuts[:-1]].tolist()
-    parts = []
-    for number, first, (start, stop) in zip(chunks, firsts, pairwise(cuts), strict=True):
-        wanted: slice | NDArray | None = within[start:stop]
-        if consecutive or (np.diff(within[start:stop]) == 1).all():
-            wanted = None if stop - start == length else slice(first, first + stop - start)
-        parts.append(_Part(number, wanted, slice(start, stop)))
-    return parts
+    within: list[slice | NDArray | None] = []
+    for first, (start, stop) in zip(offset[cuts[:-1]].tolist(), pairwise(cuts), strict=True):
+        if consecutive or stop - start == 1 or (np.diff(offset[start:stop]) == 1).all():
+            within.append(None if stop - start == length else slice(first, first + stop - start))
+        else:
+            within.append(offset[start:stop])
+    return _Passage(chunk[cuts[:-1]].tolist(), within, list(map(slice, cuts, cuts[1:])))
 
 
 def _picked(chunk: NDArray, within: tuple) -> NDArray:
-    values = chunk[(*(part if isinstance(part, slice) else slice(None) for part in within), ...)]
+    runs: Any = (*(part if isinstance(part, slice) else slice(None) for part in within), ...)
+    values = chunk[runs]
     for axis, part in enumerate(within):
         if isinstance(part, np.ndarray):
             values = values.take(part, axis)

@@ -21,7 +21,7 @@ from windgrid.readers.grids.direct.sources import Source
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
 _HIDDEN = {
     *("CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST", "_NCProperties", "_nc3_strict"),
-    *("_Netcdf4Dimid", "_Netcdf4Coordinates"),
+    *("_Netcdf4Dimid", "_Netcdf4Coordinates", "least_significant_digit"),
 }
 
 
@@ -160,7 +160,10 @@ def _attributes(item: Any) -> dict[str, Any]:
 
 def _outline(dataset: _Dataset) -> xr.Variable:
     """A variable of no weight, with the encoding that xarray's own reader would give it."""
-    encoding = {"dtype": str if dataset.dtype.kind == "O" else dataset.dtype, "source": dataset.source.name}
+    encoding: dict[str, Any] = {
+        "dtype": str if dataset.dtype.kind == "O" else dataset.dtype,
+        "source": dataset.source.name,
+    }
     if dataset.chunks:
         encoding["preferred_chunks"] = dict(zip(dataset.dims, dataset.chunks, strict=True))
     nothing = np.broadcast_to(np.zeros((), dataset.dtype), dataset.shape)

@@ -9,7 +9,8 @@ from typing import BinaryIO, NamedTuple, Protocol
 
 from windgrid.conventions.errors import ReadError
 
-_HEADER_BYTES = 16384
+_HEADER_BYTES = 2**14
+_SMALL_BYTES = 10**5
 
 
 class Extent(NamedTuple):
@@ -34,6 +35,9 @@ class Source(Protocol):
     @property
     def remote(self) -> bool:
         """Whether each read is a request over a network, which may give other bytes if it is made again."""
+
+    def __hash__(self) -> int:
+        """An index is kept for each source."""
 
     def read(self, extents: Sequence[Extent]) -> Iterator[bytes | None]:
         """The bytes of each extent in turn, and None for an absent object. Any other failure is a `ReadError`."""
@@ -107,6 +111,15 @@ def _version(file: BinaryIO, offset: int) -> tuple[int, int]:
     return os.fstat(file.fileno()).st_size, zlib.crc32(file.read(_HEADER_BYTES))
 
 
+def _first_bytes(path: str) -> bytes:
+    """All of a small file in three system calls. open() makes seven, and threads change places at each."""
+    descriptor = os.open(path, os.O_RDONLY | getattr(os, "O_BINARY", 0))
+    try:
+        return os.read(descriptor, _SMALL_BYTES)
+    finally:
+        os.close(descriptor)
+
+
 @dataclass(frozen=True)
 class LocalStore:
     """A folder on disk whose files are the objects."""
@@ -116,13 +129,17 @@ class LocalStore:
     remote: bool = False
 
     def read(self, extents: Sequence[Extent]) -> Iterator[bytes | None]:
-        prefix, absent = f"{self.folder}{os.sep}", False
+        prefix, absent, small = f"{self.folder}{os.sep}", False, True
         for key, start, size, optional in extents:
             try:
-                with open(prefix + key, "rb", buffering=0) as file:
-                    data = (
-                        file.read() if size is None else _read_from(file, start, size, f"{self.name}/{key}")
-                    )
+                data = _first_bytes(prefix + key) if small and size is None else None
+                if data is None or not (small := len(data) < _SMALL_BYTES):
+                    with open(prefix + key, "rb", buffering=0) as file:
+                        data = (
+                            file.read()
+                            if size is None
+                            else _read_from(file, start, size, f"{self.name}/{key}")
+                        )
             except OSError as error:
                 # A link that leads nowhere is a chunk that was lost, and not one that was never written.
                 if not (optional and isinstance(error, FileNotFoundError)) or os.path.islink(prefix + key):

@@ -112,7 +112,7 @@ def _in_format_3(layout: ZarrChunks, stated: dict[str, Any]) -> ZarrChunks:
     names = [step["name"].removeprefix("numcodecs.") for step in steps]
     first, *later = names[:-1] if (checked := names[-1] == "crc32c") else names
     if first == "bytes" and layout.dtype.kind in "fiu" and len(later) < 2 and set(later) <= set(_DECODERS):
-        order = ">" if steps[0].get("configuration", {}).get("endian") == "big" else "<"
+        order: Any = ">" if steps[0].get("configuration", {}).get("endian") == "big" else "<"
         decoder = _DECODERS[later[0]] if later else codecs.uncompressed
         decoder = partial(_checked, decoder) if checked else decoder
         return replace(layout, chunks=chunks, dtype=layout.dtype.newbyteorder(order), decoder=decoder)

@@ -9,10 +9,10 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from windgrid.readers.grids.grib import library
-from windgrid.readers.grids.grib.blocks import empty_block
 from windgrid.readers.grids.grib.index import Source
 from windgrid.readers.grids.grib.packing import scales
 from windgrid.readers.grids.grib.sections import DamageError
+from windgrid.readers.grids.memory import empty_block
 
 ABSENT = -1
 
@@ -58,7 +58,7 @@ class GribArray(BackendArray):
         shape = [along.size for along in chosen if along.ndim]
         chosen = [np.atleast_1d(along) for along in chosen]
         slots, cells = self.slots[np.ix_(*chosen[: self.slots.ndim])].ravel(), chosen[self.slots.ndim :]
-        out = empty_block((slots.size, math.prod(along.size for along in cells)))
+        out = empty_block((slots.size, math.prod(along.size for along in cells)), self.dtype)
         out[slots == ABSENT] = np.nan
         rows = np.flatnonzero(slots != ABSENT)
         if rows.size and out.size:

@@ -23,10 +23,10 @@ def public_address(url: str) -> str:
     'https://example.org/era5.zarr'
     """
     scheme, _, rest = url.partition("://")
-    # A password that was not escaped may hold any character, so all up to the last @ of the path goes.
-    rest = re.sub(r"^[^/?#@]*(:[^@]*)?@", "", rest) if scheme.startswith("http") else rest
-    rest = re.sub(r"^[^/?#]*@", "", rest)
-    return f"{scheme}://{re.split('[?#]', rest)[0]}"
+    has_user = not re.match(r"([^/?#@:]*|\[[\w:]+\])(:\d+)?([/?#]|$)", rest)
+    # A password that was not escaped may hold any character, so it is cut at its first @ and then at its last.
+    place = re.split("[?#]", rest.split("@", 1)[-1] if has_user else rest)[0]
+    return f"{scheme}://{place.rpartition('@')[2] if has_user else place}"
 
 
 def without_secrets(value: Any, key: str = "", secret: bool = False) -> Any:

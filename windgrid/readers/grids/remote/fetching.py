@@ -132,7 +132,8 @@ class Remote:
             except DeniedError as refusal:
                 if absences > 1:
                     raise
-                return refusals.append(refusal)
+                refusals.append(refusal)
+                return None
             return data
 
         futures = [_started(self._tried(partial(request, key), key, absences)) for key in keys]

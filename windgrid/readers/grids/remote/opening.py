@@ -12,8 +12,9 @@ from pathlib import PurePosixPath
 from typing import Any
 
 from windgrid.conventions.errors import ReadError
-from windgrid.readers.grids.archives import is_archive
+from windgrid.readers.grids.archives import SIGNATURES, is_archive
 from windgrid.readers.grids.decoding import Contents, opening
+from windgrid.readers.grids.direct.array import REFETCHES
 from windgrid.readers.grids.direct.hdf5_file import FIRST_BYTES
 from windgrid.readers.grids.files import NETCDF_SUFFIXES, GridFile
 from windgrid.readers.grids.netcdf import netcdf_by_ranges
@@ -94,16 +95,19 @@ def _datasets(contents: Contents, name: str) -> list:
 
 
 def _file(place: Remote) -> GridFile | None:
-    if place.name != public_address(place.url) or (reply := place.first_bytes(FIRST_BYTES)) is None:
+    if place.url.partition("?")[0].endswith("/"):
         return None
-    if is_archive(reply.data) or (
-        b"GRIB" in reply.data[:256] and not reply.data.startswith((b"CDF", b"\x89HDF"))
-    ):
-        raise ReadError(
-            f"{place.name} is GRIB or an archive, which are read only from a disk. Download it first."
-        )
-    if b"<a " in reply.data.lower() and not PurePosixPath(place.name).suffix:
-        return None  # the page that lists a folder
+    for _ in range(1 + REFETCHES):  # a proxy in trouble may answer with a page of its own
+        if (reply := place.first_bytes(FIRST_BYTES)) is None or reply.data.startswith(SIGNATURES[:-1]):
+            break
+        if is_archive(reply.data) or b"GRIB" in reply.data[:256]:
+            raise ReadError(
+                f"{place.name} is GRIB or an archive, which are read only from a disk. Download it first."
+            )
+        if b"<a " in reply.data.lower() and not place.name.lower().endswith(NETCDF_SUFFIXES):
+            return None  # the page that lists a folder
+    if reply is None:
+        return None
     place = replace(place, length=reply.length, version=reply.version)
     contents = netcdf_by_ranges(place, reply.length or 0, reply.data)
     return _grid_file(place, (reply.length, reply.version), contents)

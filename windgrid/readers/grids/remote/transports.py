@@ -86,8 +86,11 @@ class Web:
                     raise RequestError("the server sent only a part of it")
                 return Reply(await response.read()) if size is None else await _range(response, start, size)
         except aiohttp.ClientResponseError as error:
-            _check_status(error.status if error.status >= 400 else 502, error.headers or {})
-            raise
+            if error.status >= 400:  # the options may ask aiohttp to raise for these
+                _check_status(error.status, error.headers or {})
+            raise RequestError(
+                type(error).__name__, not isinstance(error, aiohttp.TooManyRedirects)
+            ) from None
         except (aiohttp.ClientSSLError, TypeError, ValueError) as error:
             raise RequestError(type(error).__name__, False, remedy=f"{_CHECK_OPTIONS}.") from None
         except (aiohttp.ClientError, OSError) as error:
