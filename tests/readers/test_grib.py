@@ -65,7 +65,6 @@ def test_a_real_file(data):
     (ds,), content = assert_as_cfgrib(path), path.read_bytes()
     assert_same_bits(ds.u10.values.ravel(), decoded(content[:432]))
     assert_same_bits(ds.v10.values.ravel(), decoded(content[432:]))
-    assert ds.u10.encoding["stored_bytes"] == 432
 
 
 def with_decimal_scale(message, digits):
@@ -401,7 +400,6 @@ def test_eccodes_sees_no_more_messages_of_a_long_archive_than_of_a_short_one(tmp
     ds = wg.open_grid(tmp_path).compute()
     assert ds.indexes["time"].equals(times)
     assert (ds.v10 == np.eye(7) * 3).all()
-    assert open_grib(tmp_path / "2.grib", "2.grib")[0].v10.encoding["stored_bytes"] == 28 * 4 * len(pair[1])
 
 
 def test_gusts_of_one_step_in_grib_2_are_of_one_kind(tmp_path):

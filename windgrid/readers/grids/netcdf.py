@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from xarray.backends import CachingFileManager, NetCDF4DataStore
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
-from windgrid.conventions.names import role
 from windgrid.readers.grids.archives import Member
 from windgrid.readers.grids.decoding import Contents
 from windgrid.readers.grids.direct import classic
@@ -39,7 +38,7 @@ class _OnDisk:
             changed = self.file.path.stat().st_mtime_ns
         except FileNotFoundError:  # the library may still hold it open
             return None
-        layout = self.known or indexed(self.file, self.file.size, self.name, self.raw.shape, changed)
+        layout = self.known or indexed(self.file, self.name, self.raw.shape, changed)
         if isinstance(layout, Contiguous) and layout.block_bytes < SMALLEST_BLOCK_BYTES:
             list(self.file.read([]))  # which fails if the file has been cut or replaced since
             return None
@@ -89,8 +88,7 @@ def zipped_netcdf(member: Member, name: str) -> Contents:
 def netcdf_by_ranges(source: Source, size: int, start: bytes) -> Contents:
     """The contents of a file that the library cannot open, being remote or inside a zip, from its first bytes on."""
     if not start.startswith(classic.SIGNATURES):
-        parts = FetchedParts(source, size, start)
-        return Contents(*hdf5_contents(parts, lambda name, raw: bool(role(name, raw)))).with_axes_loaded()
+        return Contents(*hdf5_contents(FetchedParts(source, size, start))).with_axes_loaded()
     header, attrs = classic.read_header(source, size)
     variables = {}
     for name, (dims, shape, own, layout) in header.items():

@@ -1,6 +1,8 @@
 """How many bytes a run will fetch from a remote archive."""
 
 import math
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -15,6 +17,9 @@ from windgrid.readers.grids.joining import Piece
 # From this many bytes in one variable, the log alone is too quiet a place to say so.
 WARNED_FROM_BYTES = 10**10
 
+# Counting the bytes of a NetCDF file fetches the index of its chunks, which the run then uses.
+INDEXED_TOGETHER = 64
+
 
 def with_fetches_noted(
     ds: xr.Dataset, holders: dict[str, list[Piece]], cells: dict, lengths: Lengths
@@ -22,8 +27,9 @@ def with_fetches_noted(
     """``ds`` with a log entry for each remote variable, whose ``count`` is the bytes that reading it fetches."""
     totals = {}
     for name, pieces in holders.items():
-        remote = [(piece, reader) for piece in pieces if (reader := _remote_reader(piece, name))]
-        if amounts := [_bytes_to_read(reader, piece, name, cells, lengths) for piece, reader in remote]:
+        if remote := [piece for piece in pieces if _is_remote(piece, name)]:
+            with ThreadPoolExecutor(INDEXED_TOGETHER) as threads:
+                amounts = list(threads.map(partial(_bytes_to_read, name, cells, lengths), remote))
             totals[name] = sum(size for size, _ in amounts)
             bound = "" if all(exact for _, exact in amounts) else "up to "
             what = f"a run that reads {name!r} will fetch {bound}{bytes_label(totals[name])} for it"
@@ -39,15 +45,14 @@ def with_fetches_noted(
     return ds
 
 
-def _remote_reader(piece: Piece, name: str) -> ChunkedArray | None:
+def _is_remote(piece: Piece, name: str) -> bool:
     reader = piece.ds.variables[name].encoding.get(READER)
-    return reader if reader is not None and reader.source.remote else None
+    return reader is not None and reader.source.remote
 
 
-def _bytes_to_read(
-    reader: ChunkedArray, piece: Piece, name: str, cells: dict, lengths: Lengths
-) -> tuple[int, bool]:
+def _bytes_to_read(name: str, cells: dict, lengths: Lengths, piece: Piece) -> tuple[int, bool]:
     """As `ChunkedArray.bytes_to_read`. The file's own dimensions of time may since have been renamed or folded."""
+    reader: ChunkedArray = piece.ds.variables[name].encoding[READER]
     selection, sizes = (
         selection_of(piece, name, cells, lengths),
         dict(zip(reader.dims, reader.shape, strict=True)),

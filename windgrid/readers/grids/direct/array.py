@@ -1,7 +1,8 @@
 """A variable as xarray's lazy array, read one stored chunk at a time."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import pairwise, product
 from typing import Any, NamedTuple, Protocol, runtime_checkable
@@ -92,14 +93,20 @@ class ChunkedArray(BackendArray):
         return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.OUTER, self._read)
 
     def _layout(self) -> Layout | None:
-        return self.storage.layout() if isinstance(self.storage, Storage) else self.storage
+        with self._named_errors():
+            return self.storage.layout() if isinstance(self.storage, Storage) else self.storage
 
     def _read(self, key: tuple) -> NDArray:
-        try:
+        with self._named_errors():
             if (layout := self._layout()) is not None:
                 return self._assemble(layout, key)
             assert isinstance(self.storage, Storage)
             return self.storage.by_library(key)
+
+    @contextmanager
+    def _named_errors(self) -> Iterator[None]:
+        try:
+            yield
         except (WindgridError, MemoryError, Warning):
             raise
         except Exception as error:  # each library has errors of its own

@@ -3,7 +3,6 @@
 NetCDF-4 is HDF5 in which each dimension is a *dimension scale* (NetCDF User Guide, appendix B).
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,8 +14,7 @@ from numpy.typing import NDArray
 from windgrid.readers.grids.direct.array import Layout, chunked_variable, netcdf_default_fill
 from windgrid.readers.grids.direct.classic import as_attribute
 from windgrid.readers.grids.direct.hdf5_file import FetchedParts, with_hdf5
-from windgrid.readers.grids.direct.hdf5_index import NOT_A_COORDINATE, indexed, layout_of
-from windgrid.readers.grids.direct.sources import Source
+from windgrid.readers.grids.direct.hdf5_index import NOT_A_COORDINATE, layout_of
 
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
 _HIDDEN = {
@@ -25,32 +23,35 @@ _HIDDEN = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Dataset:
-    """What one pass over the file learnt of a dataset. This is also its `Storage`."""
+    """What one pass over the file learnt of a dataset. This is also its `Storage`.
 
-    source: Source
-    file_size: int
+    It is indexed when first asked, so never if its file lies outside the period. Till then it keeps the ``parts``
+    of the file that were fetched.
+    """
+
+    parts: FetchedParts
     path: str
     dims: tuple[str, ...]
     shape: tuple[int, ...]
     dtype: np.dtype
     attrs: dict[str, Any]
     chunks: tuple[int, ...] | None
-    index: Layout | None = None  # if it was made in that pass
-    values: NDArray | None = None  # of a coordinate that was read in that pass
+    values: NDArray | None = None  # of a small variable, which that pass read
+    index: Layout | None = None
+    indexed: bool = False
 
     def layout(self) -> Layout | None:
-        if self.index is not None or self.values is not None:
-            return self.index
-        return indexed(self.source, self.file_size, self.path[1:], self.shape)
+        if not self.indexed and self.values is None:
+            self.index = with_hdf5(self.parts.copy(), lambda file: layout_of(file[self.path], self.shape))
+            self.indexed, self.parts = True, FetchedParts(self.parts.source, self.parts.size)
+        return self.index
 
     def by_library(self, key: tuple) -> NDArray:
         if self.values is not None:
             return np.array(self.values[key])
-        parts = FetchedParts(self.source, self.file_size)
-        parts.waiting = True
-        return with_hdf5(parts, lambda file: self.read_from(file[self.path], key))
+        return with_hdf5(self.parts.copy(waiting=True), lambda file: self.read_from(file[self.path], key))
 
     def read_from(self, dataset: h5py.Dataset, key: tuple) -> NDArray:
         """The block that spans ``key`` is read, since h5py takes only one list of indices."""
@@ -69,13 +70,8 @@ class _Dataset:
         return values
 
 
-def hdf5_contents(
-    parts: FetchedParts, is_needed: Callable[[str, xr.Variable], bool]
-) -> tuple[dict[str, xr.Variable], dict[str, Any]]:
-    """The undecoded variables of the root group, and its attributes.
-
-    The variables that ``is_needed`` picks are indexed at once, which spares fetching their descriptions again.
-    """
+def hdf5_contents(parts: FetchedParts) -> tuple[dict[str, xr.Variable], dict[str, Any]]:
+    """The undecoded variables of the root group, and its attributes."""
     known: dict[str, _Dataset | None] = {}
 
     def survey(file: h5py.File) -> tuple[list[str], dict[str, Any]]:
@@ -83,7 +79,7 @@ def hdf5_contents(
         for name in names:
             try:
                 if name not in known:
-                    dataset = _described(file[name], parts, is_needed)
+                    dataset = _described(file[name], parts)
                     known.update({} if parts.wanted else {name: dataset})
             except Exception:
                 if not parts.wanted:  # otherwise go on, to find what else can be fetched at the same time
@@ -98,26 +94,20 @@ def hdf5_contents(
     variables = {}
     for name, dataset in datasets.items():
         if (shape := tuple(sizes[dim] for dim in dataset.dims)) != dataset.shape:
-            dataset = replace(dataset, shape=shape, index=None, values=None)
+            dataset = replace(dataset, shape=shape, values=None)
         name = name.removeprefix(NOT_A_COORDINATE)
         variables[name] = chunked_variable(name, _outline(dataset), parts.source, dataset)
     return variables, attrs
 
 
-def _described(
-    item: Any, parts: FetchedParts, is_needed: Callable[[str, xr.Variable], bool]
-) -> _Dataset | None:
+def _described(item: Any, parts: FetchedParts) -> _Dataset | None:
     """None for a group, a type, or a dimension that has no coordinate."""
     if not isinstance(item, h5py.Dataset) or _BARE_DIMENSION in str(item.attrs.get("NAME", "")):
         return None
     dtype = np.dtype(object) if item.dtype.kind == "O" else item.dtype
-    facts = (item.name, _dimensions(item), item.shape, dtype, _attributes(item), item.chunks)
-    dataset = _Dataset(parts.source, parts.size, *facts)
-    name = item.name[1:].removeprefix(NOT_A_COORDINATE)
+    dataset = _Dataset(parts, item.name, _dimensions(item), item.shape, dtype, _attributes(item), item.chunks)
     if item.ndim == 0 or (item.ndim == 1 and (dtype.kind == "O" or (item.is_scale and not item.chunks))):
-        return replace(dataset, values=dataset.read_from(item, (slice(None),) * item.ndim))
-    if item.is_scale or is_needed(name, _outline(dataset)):
-        return replace(dataset, index=layout_of(item, item.shape))
+        dataset.values = dataset.read_from(item, (slice(None),) * item.ndim)
     return dataset
 
 
@@ -162,7 +152,7 @@ def _outline(dataset: _Dataset) -> xr.Variable:
     """A variable of no weight, with the encoding that xarray's own reader would give it."""
     encoding: dict[str, Any] = {
         "dtype": str if dataset.dtype.kind == "O" else dataset.dtype,
-        "source": dataset.source.name,
+        "source": dataset.parts.source.name,
     }
     if dataset.chunks:
         encoding["preferred_chunks"] = dict(zip(dataset.dims, dataset.chunks, strict=True))

@@ -29,7 +29,7 @@ class _NotFetchedError(OSError):
     """A read of bytes that are not at hand."""
 
 
-class FetchedParts(io.RawIOBase):
+class FetchedParts:
     """A file of ``size`` bytes, of which only the parts that were fetched can be read unless it is ``waiting``."""
 
     def __init__(self, source: Source, size: int, start: bytes = b"") -> None:
@@ -39,9 +39,26 @@ class FetchedParts(io.RawIOBase):
         self.waiting = not source.remote
         self.failure: ReadError | None = None
 
+    def copy(self, waiting: bool = False) -> "FetchedParts":
+        """Another reader of the file, for another thread, that begins with the same parts."""
+        other = FetchedParts(self.source, self.size)
+        other.parts, other.starts, other.waiting = (
+            dict(self.parts),
+            list(self.starts),
+            other.waiting or waiting,
+        )
+        return other
+
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
         self.at = offset + (0, self.at, self.size)[whence]
         return self.at
+
+    def tell(self) -> int:
+        return self.at
+
+    def read(self, size: int) -> bytes:
+        """h5py knows a file by this method, though it calls `readinto`."""
+        return bytes((buffer := bytearray(size))[: self.readinto(buffer)])
 
     def readinto(self, buffer: Any) -> int:
         size = max(min(len(buffer), self.size - self.at), 0)

@@ -13,7 +13,7 @@ from windgrid.readers.grids.direct import codecs
 from windgrid.readers.grids.direct.array import Layout, Place, netcdf_default_fill
 from windgrid.readers.grids.direct.contiguous import Contiguous
 from windgrid.readers.grids.direct.hdf5_file import FetchedParts, with_hdf5
-from windgrid.readers.grids.direct.sources import Extent, Source
+from windgrid.readers.grids.direct.sources import Extent, LocalFile, Source
 
 _DECODERS: dict[tuple[int, ...], codecs.Decoder] = {
     (): codecs.uncompressed,
@@ -49,13 +49,13 @@ class ChunkIndex:
 
 
 @lru_cache(maxsize=256)
-def indexed(source: Source, size: int, name: str, shape: tuple[int, ...], changed: int = 0) -> Layout | None:
-    """`layout_of` a variable in a file of ``size`` bytes, made once for each time that the file was ``changed``."""
+def indexed(file: LocalFile, name: str, shape: tuple[int, ...], changed: int) -> Layout | None:
+    """`layout_of` a variable on a disk. It is made once in a process for each time that the file was ``changed``."""
 
-    def index(file: h5py.File) -> Layout | None:
-        return layout_of(file[NOT_A_COORDINATE + name if NOT_A_COORDINATE + name in file else name], shape)
+    def index(hdf5: h5py.File) -> Layout | None:
+        return layout_of(hdf5[NOT_A_COORDINATE + name if NOT_A_COORDINATE + name in hdf5 else name], shape)
 
-    return with_hdf5(FetchedParts(source, size), index)
+    return with_hdf5(FetchedParts(file, file.size), index)
 
 
 def layout_of(dataset: h5py.Dataset, shape: tuple[int, ...]) -> Layout | None:

@@ -36,9 +36,6 @@ class Source(Protocol):
     def remote(self) -> bool:
         """Whether each read is a request over a network, which may give other bytes if it is made again."""
 
-    def __hash__(self) -> int:
-        """An index is kept for each source."""
-
     def read(self, extents: Sequence[Extent]) -> Iterator[bytes | None]:
         """The bytes of each extent in turn, and None for an absent object. Any other failure is a `ReadError`."""
 

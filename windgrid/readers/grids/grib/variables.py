@@ -86,7 +86,6 @@ def _along_time(source: Source, index: Index, kinds: list[Kind], cube: Cube) -> 
         "source": source.path,
         "original_shape": array.shape,
         "grib": True,
-        "stored_bytes": _stored_bytes(array.fields, index.fields),
         "repeated_messages": fields.size - kept.size,
     }
     variables: dict[Any, xr.Variable] = dict(cube.template.variables)
@@ -103,13 +102,6 @@ def _one_for_each(addresses: np.ndarray, reference_times: np.ndarray) -> np.ndar
     firsts = np.unique(np.stack([addresses, reference_times]), axis=1, return_index=True)[1]
     latest_first = np.sort(firsts)[::-1]
     return latest_first[np.unique(addresses[latest_first], return_index=True)[1]]
-
-
-def _stored_bytes(own: np.ndarray, every: np.ndarray) -> int:
-    """The length of a variable's messages. The fields of one message have equal shares of it."""
-    starts = every["start"]
-    sharing = starts.searchsorted(own["start"], "right") - starts.searchsorted(own["start"], "left")
-    return int((own["length"] // sharing).sum())
 
 
 def _dates(seconds: np.ndarray, template: xr.Variable) -> xr.Variable:
