@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import windgrid as wg
 from tests.events.test_storms import awkward, chunked, plain_peaks
 from tests.simulated import records, windy_records
 from windgrid.conventions.compass import direction_of, sector_index
@@ -62,13 +63,18 @@ def test_a_site_has_the_same_peaks_in_any_tile():
     np.testing.assert_array_equal(many.row[many.value > 0], np.tile(alone.row, copies)[many.value > 0])
 
 
-@given(SEEDS, st.integers(1, 80), st.sampled_from([0, 3.5]), st.booleans())
-def test_the_network_ranks_and_merges_as_a_stable_sort_does(seed, keep, floor, timed):
+@given(SEEDS, st.integers(1, 80), st.sampled_from([0, 3.5]), st.integers(0, 2))
+def test_the_network_ranks_and_merges_as_a_stable_sort_does(seed, keep, floor, others):
     rng = np.random.default_rng(seed)
     size, sites = int(rng.integers(1, 140)), int(rng.choice([1, 5, ranking.TILE // 2 + 3]))
     value = rng.integers(1, rng.choice([6, 500]), (size, 2, sites)).astype(np.float32)
     value[rng.random(value.shape) < rng.random()] = -1
-    fields = {"value": value} | ({"row": np.indices(value.shape, np.int32)[0]} if timed else {})
+    fields = {
+        "value": value,
+        "row": np.indices(value.shape, np.int32)[0],
+        "direction": rng.random(value.shape),
+    }
+    fields = dict(list(fields.items())[: 1 + others])
     cut = rng.integers(size + 1)
     early, late = (
         ranking.ranked({name: values[part] for name, values in fields.items()}, keep, floor)
@@ -77,10 +83,9 @@ def test_the_network_ranks_and_merges_as_a_stable_sort_does(seed, keep, floor, t
     order = np.argsort(-value, axis=0, kind="stable")[: min(keep, (value > floor).sum(axis=0).max())]
     listed = np.take_along_axis(value, order, 0) > floor
     for ours in (ranking.ranked(fields, keep, floor), ranking.merged(early, late, keep)):
+        np.testing.assert_array_equal(ours["value"] > 0, listed)
         for name, values in fields.items():
-            np.testing.assert_array_equal(
-                ours[name], np.where(listed, np.take_along_axis(values, order, 0), -1)
-            )
+            np.testing.assert_array_equal(ours[name][listed], np.take_along_axis(values, order, 0)[listed])
 
 
 @pytest.mark.filterwarnings("ignore::windgrid.WindgridWarning")
@@ -151,3 +156,12 @@ def test_the_polynomial_arctangent_errs_by_far_less_than_its_margin():
     r = np.linspace(0, 1, 10_001)
     error = r * np.polyval(labelling.ARCTAN[::-1], r**2) - np.arctan(r) / (2 * np.pi)
     assert abs(error).max() < labelling.MARGIN / 5
+
+
+@pytest.mark.parametrize("method", ["gumbel", "ximis"])
+def test_a_flag_with_no_meaning_is_no_mechanism(method):
+    ds = windy_records(np.random.default_rng(8), 6, 2)
+    flags = {"flag_values": [0, 1, 2], "flag_meanings": "synoptic thunder"}
+    ds["kind"] = ("time", np.arange(ds.time.size) // 100 % 3, flags)
+    with pytest.raises(wg.WindgridError, match="no mechanism"):
+        ds.wind.extremes(method=method, mechanism="kind")

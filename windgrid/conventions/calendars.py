@@ -36,10 +36,7 @@ def clock(time: pd.Index) -> NDArray[np.int64]:
         )
     if time.hasnans:
         raise RecordError("The time axis has missing stamps. Drop them: ds.isel(time=ds.time.notnull()).")
-    stamps = time.values
-    return stamps.view(np.int64) // (
-        np.timedelta64(1, "s") // np.timedelta64(1, np.datetime_data(stamps.dtype)[0])
-    )
+    return time.values.view(np.int64) // {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}[time.unit]
 
 
 def years_of(time: pd.Index, year_start: int = 1, months: tuple[int, ...] | None = None) -> Years:

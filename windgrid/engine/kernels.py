@@ -10,8 +10,9 @@ from windgrid.conventions.compiled import compiled
 
 # A tile of sites keeps its sector maxima in a fast cache while some rows stream past.
 TILE, TILE_ROWS = 2048, 64
-WIDE_TILE = 8192
-LANES = 64
+
+# The same for plain maxima; and the running maxima that share one site's rows.
+WIDE_TILE, LANES = 8192, 64
 
 
 def by_site(values: NDArray) -> bool:

@@ -77,11 +77,16 @@ class Channels:
         if self.sectors:
             rotation = rows["rotation"][0] if "rotation" in rows and len(rows["u"]) else None
             return component_labels(rows["u"], rows["v"], rotation, self.sectors)
-        if self.mechanisms and ((rows["mechanism"] < 0) & (rows["speed"] > 0)).any():
+        if not self.mechanisms:
+            return None
+        labels = rows["mechanism"]
+        if labels.max(initial=0) >= self.mechanisms:  # flags with no meaning, which must not index a channel
+            labels = np.where(labels < self.mechanisms, labels, np.int8(-1))
+        if labels.min(initial=0) < 0 and ((labels < 0) & (rows["speed"] > 0)).any():
             raise RecordError(
                 "Some winds have no mechanism, and their risk would be left out. Label every time."
             )
-        return rows.get("mechanism")
+        return labels
 
     def resolved(self, rows: Rows, labels: NDArray[np.int8], channel: int) -> NDArray:
         """With ``components``: the speeds resolved onto the centre of a channel's sector, and NaN for the others."""

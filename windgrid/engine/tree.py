@@ -136,7 +136,7 @@ def _tasks(
         while len(parts) > FAN_IN:
             groups = [parts[i : i + FAN_IN] for i in range(0, len(parts), FAN_IN)]
             parts = [add(merge, group) if len(group) > 1 else group[0] for group in groups]
-        earlier = [] if so_far is None else [up_to(start, so_far)]
+        earlier: list[Any] = [] if so_far is None else [up_to(start, so_far)]
         so_far = (f"{_MILESTONE}{name}", stretch, *tile)
         tasks[so_far] = (partial(_ending_with, reducer), [*earlier, *parts], leaves[stop - 1])
     return tasks | {result: (partial(_finish, reducer), so_far)}

@@ -52,7 +52,7 @@ class AnnualReducer:
     def finish(self, summary: Tally) -> Maxima:
         tally = spread(summary, self.coverage.years.labels.size)
         top = np.moveaxis(tally["top"], 0, -1)
-        coverage, doubts = self.coverage.finish(tally, *top.shape[:2], self.min_coverage)
+        coverage, doubts = self.coverage.finish(tally, len(top), self.channels.count, self.min_coverage)
         np.copyto(coverage, 0, where=top[:, :1] == 0)  # a year of zeros is a dead anemometer
         counts = (top >= 0) & (coverage >= self.min_coverage) & (coverage > 0)
         value = np.multiply(top, self.factor, dtype=float)

@@ -7,8 +7,8 @@ whatever else is within W of that lies in the block before or the block after. E
 1. may become the candidate of its own block, and
 2. challenges the candidates of the two neighbouring blocks, if they are within its reach.
 
-The candidates that are never beaten are the peaks. A row takes part only in its own channel, so the work does not
-grow with the number of channels. Step 2 follows one block behind step 1, while the rows are still in the cache.
+The candidates that are never beaten are the peaks. A row takes part only in its own channel, so one pass serves any
+number of channels. Step 2 follows one block behind step 1, while the rows are still in the cache.
 """
 
 from typing import NamedTuple
@@ -124,6 +124,7 @@ def _peaks_by_row(
                     count[s] += np.int32((a >= zero) + ((b >= zero) & (j > i)) + ((c >= zero) & (k > j)))
             if not block:
                 continue
+            # The rows of the block before challenge this block's candidates, and win a tie.
             last = edges[block] - 1
             for i in range(earliest[last + 1], last + 1, 3):
                 j, k = min(i + 1, last), min(i + 2, last)
@@ -135,6 +136,7 @@ def _peaks_by_row(
                         (a >= top) & (row <= to_a) | (b >= top) & (row <= to_b) | (c >= top) & (row <= to_c)
                     )
                     best[s] += beaten if lost else zero
+            # This block's rows challenge the candidates of the block before.
             best, where = candidates[block - 1, channel, first:], rows[block - 1, channel, first:]
             last = latest[edges[block] - 1]
             for i in range(edges[block], last + 1, 3):
@@ -208,8 +210,8 @@ def _peaks_by_site(
             start, first, last = edges[rival], earliest[row], latest[row]
             best = no_bits
             for k in range(np.int32(edges[rival + 1] - start)):
-                i = np.int32(start + k)
-                near = (i >= first) & (i <= last) & (values[s, np.uint64(start + k)] > zero)
+                other = np.int32(start + k)
+                near = (other >= first) & (other <= last) & (values[s, np.uint64(start + k)] > zero)
                 best = max(best, bits[s, np.uint64(start + k)] if near else no_bits)
             lost = best >= top_bits[block + 1] + is_after
             candidates[block, channel, s] += BEATEN if lost else zero
@@ -252,9 +254,10 @@ def _labelled_peaks(
     for first in range(0, total, tile):
         sites, origin = min(tile, total - first), (start + first) * site_step
         for block in range(blocks + 1):
+            # Each row may become its channel's candidate in this block. Then the block before is settled.
             top, row = best[block % 2], where[block % 2]
-            for k in range(top.size):
-                top[k], row[k] = 0, 0
+            for slot in range(top.size):
+                top[slot], row[slot] = 0, 0
             for i in range(edges[block], edges[min(block + 1, blocks)]):
                 for s in range(sites):
                     at = np.uint64(origin + i * row_step + s * site_step)
@@ -264,8 +267,8 @@ def _labelled_peaks(
             if not block:
                 continue
             top, row, before, after = best[(block - 1) % 2], where[(block - 1) % 2], nearest[0], nearest[1]
-            for k in range(top.size):
-                before[k], after[k] = -1, earliest.size
+            for slot in range(top.size):
+                before[slot], after[slot] = -1, earliest.size
             for i in range(earliest[edges[block - 1]], edges[block - 1]):
                 for s in range(sites):
                     at = np.uint64(origin + i * row_step + s * site_step)

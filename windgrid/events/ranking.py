@@ -1,7 +1,7 @@
 """Lists of the largest storms, kept in order for many sites at once.
 
-A list is (rank, channel, site): largest first, the earlier of two equal storms first, and padded with -1. It has a
-``value``, and may have other fields, which follow their storms.
+A list is (rank, channel, site): largest first, and the earlier of two equal storms first. It has a ``value``, padded
+with -1, and may have other fields, which follow their storms and mean nothing in the padding.
 
 Sorting each of a million short lists in turn would cost far more than finding the storms. So they go through a
 sorting network, Batcher's bitonic sort: a fixed order of steps that each compare two ranks and put the larger first.
@@ -34,19 +34,26 @@ def merged(early: Arrays, late: Arrays, keep: int) -> Arrays:
 
 
 def _largest(early: Arrays, late: Arrays, in_order: bool, keep: int) -> Arrays:
-    channels, sites = late["value"].shape[1:]
-
-    def lanes(name: str) -> list[NDArray]:
-        return [dense(each[name]).reshape(-1, channels * sites) for each in (early, late)]
-
-    ranks = min(keep, len(early["value"]) + len(late["value"]))
-    top = np.empty((ranks, channels * sites), late["value"].dtype)
-    places = np.empty((ranks if len(late) > 1 else 0, channels * sites), np.int32)
-    _sort(*lanes("value"), in_order, top, places)
+    """Ties go by the ``row`` if that is the only other field. Otherwise by the place, which then fetches the rest."""
+    shape, split = late["value"].shape[1:], len(early["value"])
+    size, others = split + len(late["value"]), [name for name in late if name != "value"]
+    lanes, ranks = shape[0] * shape[1], min(keep, size)
+    if others == ["row"]:
+        ties = early["row"], late["row"]
+    else:
+        places = np.arange(size if others else 0, dtype=np.int32).repeat(lanes).reshape(-1, lanes)
+        ties = places[:split], places[split:]
+    top = np.empty((ranks, lanes), late["value"].dtype)
+    tie = np.empty((ranks if others else 0, lanes), np.int32)
+    lists = [dense(each).reshape(-1, lanes) for each in (early["value"], late["value"], *ties)]
+    _sort(*lists, in_order, top, tie)
     # Ranks that no site fills are left off.
     ranks = ranks if not ranks or top[-1].max() > 0 else int((top.max(axis=1) > 0).sum())
-    fields = {name: _take(*lanes(name), places[:ranks], top) for name in late.keys() - {"value"}}
-    return {name: fields.get(name, top[:ranks]).reshape(ranks, channels, sites) for name in late}
+    top, tie = top[:ranks].reshape(-1, *shape), tie[:ranks].reshape(-1, *shape)
+    if others == ["row"]:
+        return {"value": top, "row": tie}
+    both = {name: np.concatenate([early[name], late[name]]) for name in others}
+    return {"value": top} | {name: np.take_along_axis(values, tie, 0) for name, values in both.items()}
 
 
 @compiled
@@ -57,27 +64,35 @@ def _copy(source: NDArray, target: NDArray) -> None:
 
 
 @compiled
-def _sort(early: NDArray, late: NDArray, in_order: bool, top: NDArray, places: NDArray) -> None:
-    """Fill ``top`` (rank, lane) from both lists, and ``places``, if it has room, with where in them each came from."""
-    size, lanes = len(early) + len(late), top.shape[1]
+def _sort(
+    early: NDArray,
+    late: NDArray,
+    early_ties: NDArray,
+    late_ties: NDArray,
+    in_order: bool,
+    top: NDArray,
+    ties: NDArray,
+) -> None:
+    """Fill ``top`` (rank, lane) from both lists, and ``ties``, if it has room, with the numbers that break them."""
+    split, size, lanes = len(early), len(early) + len(late), top.shape[1]
     value = np.empty((size, min(TILE, lanes)), top.dtype)
-    place = np.empty((size, value.shape[1] if len(places) else 0), np.int32)
+    tie = np.empty((size, value.shape[1] if len(ties) else 0), np.int32)
     for first in range(0, lanes, TILE):
         for i in range(size):
-            at = len(early) - 1 - i if i < len(early) else i
-            _copy(early[at, first:] if i < len(early) else late[i - len(early), first:], value[i])
-            for s in range(place.shape[1]):
-                place[i, s] = at
-        _bitonic(value, place, in_order, len(top))
+            at = split - 1 - i if i < split else i - split
+            _copy((early if i < split else late)[at, first:], value[i])
+            if len(ties):
+                _copy((early_ties if i < split else late_ties)[at, first:], tie[i])
+        _bitonic(value, tie, in_order, len(top))
         for i in range(len(top)):
             _copy(value[i], top[i, first:])
-        for i in range(len(places)):
-            _copy(place[i], places[i, first:])
+            if len(ties):
+                _copy(tie[i], ties[i, first:])
 
 
 @compiled
-def _bitonic(value: NDArray, place: NDArray, rises_and_falls: bool, wanted: int) -> None:
-    """Put the ``wanted`` largest of each lane first, in order. If lanes have a ``place``, the lower wins a tie.
+def _bitonic(value: NDArray, tie: NDArray, rises_and_falls: bool, wanted: int) -> None:
+    """Put the ``wanted`` largest of each lane first, in order. Of equal values, that with the lower ``tie`` wins.
 
     A run that rises and then falls is put in order by comparing ranks half its length apart, then a quarter, and so
     on. Two ordered lists are such a run once the first is reversed. From no order at all, runs of 2, 4, 8, … are each
@@ -99,34 +114,17 @@ def _bitonic(value: NDArray, place: NDArray, rises_and_falls: bool, wanted: int)
             for i in range(min(needed, size)):
                 j = i ^ flip
                 if i < j < size:
-                    _exchange(value[i], value[j], place[i], place[j])
+                    _exchange(value[i], value[j], tie[i], tie[j])
             gap //= 2
         run *= 2
 
 
 @compiled
-def _exchange(upper: NDArray, lower: NDArray, upper_place: NDArray, lower_place: NDArray) -> None:
+def _exchange(upper: NDArray, lower: NDArray, upper_tie: NDArray, lower_tie: NDArray) -> None:
     """One step of the network."""
-    for s in range(upper_place.size):
-        p, q = upper_place[s], lower_place[s]
+    for s in range(upper_tie.size):
+        p, q = upper_tie[s], lower_tie[s]
         move = np.int32(q - p) * ((lower[s] > upper[s]) | ((lower[s] == upper[s]) & (q < p)))
-        upper_place[s], lower_place[s] = p + move, q - move
+        upper_tie[s], lower_tie[s] = p + move, q - move
     for s in range(upper.size):
         upper[s], lower[s] = max(upper[s], lower[s]), min(upper[s], lower[s])
-
-
-@compiled
-def _take(early: NDArray, late: NDArray, places: NDArray, top: NDArray) -> NDArray:
-    """(rank, lane): a field of the storms at ``places`` in the two lists, and -1 where ``top`` is padding."""
-    taken, lanes = np.empty(places.shape, late.dtype), places.shape[1]
-    both = np.empty((len(early) + len(late), min(TILE, lanes)), late.dtype)
-    for first in range(0, lanes, TILE):
-        for i in range(len(both)):
-            _copy(early[i, first:] if i < len(early) else late[i - len(early), first:], both[i])
-        for i in range(len(places)):
-            place, value, field = places[i, first:], top[i, first:], taken[i, first:]
-            for s in range(min(TILE, lanes - first)):
-                field[s] = both[np.uint32(place[s]), s]
-            for s in range(min(TILE, lanes - first)):
-                field[s] = field[s] if value[s] > 0 else -1
-    return taken

@@ -46,7 +46,7 @@ class Keeper:
         piece = _chosen(begins, late["first"], late["last"])
         across = _chosen(piece["value"] > early["last"]["value"], piece, early["last"])
         if "key" in across:
-            across["key"] = np.where(across["value"] > 0, early["last_key"], np.int32(-1))
+            across["key"] = np.broadcast_to(early["last_key"], across["key"].shape)
         nothing = dict.fromkeys(across, -1)
         return self._merged(early, self.listed(_chosen(began & begins, across, nothing)), late) | {
             "first": _chosen(began, early["first"], _chosen(begins, across, nothing)),

@@ -124,7 +124,7 @@ class StormReducer:
                 resolved = channels.resolved(rows, labels, channel)
                 rules.stretch_maxima(resolved, None, starts, channel, value, row)
         fields = self._fields(value, row)
-        fields |= {"key": np.where(value > 0, keys[:, None], np.int32(-1))} if self.timed else {}
+        fields |= {"key": np.broadcast_to(keys[:, None], shape)} if self.timed else {}
         # Take out the pieces at the ends, the last before the first in case they are one.
         lists: Lists = {"last_key": keys.max(axis=0)}
         last = (keys >= 0).sum(axis=0)[None, None]
@@ -142,12 +142,13 @@ class StormReducer:
         """Storms of these ``rows`` with their directions, and their rows on the whole axis, as far as wanted."""
         if "row" not in storms:
             return storms
-        row, listed = storms.pop("row"), storms["value"] > 0
+        row = storms.pop("row")
         if self.directions:
+            listed = storms["value"] > 0
             storms["direction"] = np.full(row.shape, -1.0)
             storms["direction"][listed] = rows.direction_at(row[listed], np.nonzero(listed)[2])
         if self.timed:
-            storms["row"] = row + listed * np.int32(rows["index"][0] if rows["index"].size else 0)
+            storms["row"] = row + np.int32(rows["index"][0] if rows["index"].size else 0)
         return storms
 
     def _stretches(self, rows: Rows, own: slice) -> tuple[Rows, NDArray]:
@@ -179,8 +180,9 @@ class StormReducer:
         kinds = {"value": np.float64, "row": np.int32, "key": np.int64, "direction": np.float64}
         events = {name: np.full(shape, -1, kinds[name]) for name in lists[0]["storms"]}
         for sites, batch in zip(self._batches(len(total)), lists, strict=True):
+            listed = batch["storms"]["value"].T > 0
             for name, values in batch["storms"].items():
-                events[name][sites, :, : len(values)] = values.T
+                np.copyto(events[name][sites, :, : len(values)], values.T, where=listed)
             value = events["value"][sites]
             value[:] = np.where(value > 0, value * self.factor, np.nan)
         # A year with no storm above the floor reached the floor at most.

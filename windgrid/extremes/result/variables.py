@@ -212,8 +212,8 @@ def _placed(
         if places and name not in result.variables and set(array.dims) <= set(result.dims):
             result = result.assign_coords({name: array})
     mapping = next((n for n in result.coords if "grid_mapping_name" in result.variables[n].attrs), None)
-    for array in result.data_vars.values() if mapping else ():
-        array.encoding["grid_mapping"] = mapping
+    for name in result.data_vars if mapping else ():
+        result.variables[name].encoding["grid_mapping"] = mapping
     own = f"{''.join(variable)}_averaging_time"
     if quantity.get("averaging_time") == "mixed" and own in result.coords:
         result = result.rename({own: "averaging_time"})
