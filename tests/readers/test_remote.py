@@ -143,6 +143,17 @@ def test_many_chunks_are_asked_for_at_a_time(server):
     assert server.most_waiting > 20
 
 
+def test_small_files_are_fetched_together_unless_chunks_are_given(server):
+    records = opened(server, "years/*.nc")
+    server.delay, server.most_waiting = 0.3, 0
+    records.u10.compute(scheduler="synchronous")
+    assert server.most_waiting == 6
+    server.delay = 0
+    for rows in (400, slice(300, 1200, 7), [2000, 3, 365]):
+        assert_winds(records.isel(time=rows, longitude=2), WINDS.isel(time=rows, longitude=2))
+    assert len(opened(server, "years/*.nc", chunks={"time": -1}).chunks["time"]) == 6
+
+
 def shortened(answer):
     return answer._replace(body=answer.body[: len(answer.body) // 2])
 

@@ -49,7 +49,9 @@ def folded(variable: xr.Variable, sizes: dict[Hashable, int], rows: np.ndarray, 
     return xr.Variable((dim, *others), data, variable.attrs, variable.encoding)
 
 
-class _Unread(BackendArray):
+class Unread(BackendArray):
+    """An array that xarray can slice lazily. `_read` gets a whole number, a slice or indices for each axis."""
+
     shape: tuple[int, ...]
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
@@ -59,7 +61,7 @@ class _Unread(BackendArray):
         raise NotImplementedError
 
 
-class _Deferred(_Unread):
+class _Deferred(Unread):
     def __init__(self, function: Callable, variables: Sequence[xr.Variable], dtype: np.dtype) -> None:
         self.function, self.variables = function, variables
         self.shape, self.dtype = variables[0].shape, dtype
@@ -71,7 +73,7 @@ class _Deferred(_Unread):
         return np.asarray(self.function(*arrays), self.dtype)
 
 
-class _Folded(_Unread):
+class _Folded(Unread):
     def __init__(self, variable: xr.Variable, sizes: dict, rows: np.ndarray, others: list[Hashable]) -> None:
         self.variable, self.sizes, self.rows, self.others = variable, sizes, rows, others
         self.shape, self.dtype = (rows.size, *(variable.sizes[name] for name in others)), variable.dtype

@@ -1,6 +1,5 @@
 """Cut the variables of all files into dask's chunks: alike in every file, and of whole stored chunks."""
 
-import hashlib
 import math
 from collections.abc import Callable, Hashable, Mapping
 
@@ -125,15 +124,3 @@ def selection_of(piece: Piece, name: str, cells: dict, lengths: Lengths) -> dict
     return {
         dim: np.split(at, np.cumsum(chunk_sizes(at, lengths.get(dim, 1)))[:-1]) for dim, at in indices.items()
     }
-
-
-def chunked(piece: Piece, name: str, cells: dict, lengths: Lengths) -> xr.Variable:
-    """A variable of one file under dask. It is cut to the selection first, so that nothing else is read."""
-    selection = selection_of(piece, name, cells, lengths)
-    index = {dim: np.concatenate(parts) for dim, parts in selection.items()}
-    sizes = {dim: tuple(map(len, parts)) for dim, parts in selection.items()}
-    runs = {dim: slice(at[0], at[-1] + 1) if (np.diff(at) == 1).all() else at for dim, at in index.items()}
-    # Left to itself, dask would name the array after an open file, differently in every process.
-    digest = hashlib.sha256(f"{piece.token} {sizes}".encode() + b"".join(map(bytes, index.values())))
-    variable = piece.ds.variables[name].isel(runs).chunk(sizes, name=f"read-{name}-{digest.hexdigest()[:32]}")
-    return variable if "time" in variable.dims else variable.set_dims(("time", *variable.dims))

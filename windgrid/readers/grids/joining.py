@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -29,22 +29,28 @@ class Piece:
         return np.atleast_1d(self.ds.variables["time"].values)[self.rows]
 
 
+class Run(NamedTuple):
+    """A variable under dask, from one file or from several that are read together."""
+
+    file: str
+    member: Any
+    stamps: np.ndarray
+    array: xr.Variable
+
+
 def site_coordinates(ds: xr.Dataset) -> dict[Any, xr.Variable]:
     """The coordinates that do not run along time."""
     return {name: ds.variables[name] for name in ds.coords if name != "time" and "time" not in ds[name].dims}
 
 
-def join(pieces: list[Piece], arrays: list[xr.Variable], name: str, ensemble: bool) -> xr.Dataset:
+def join(runs: list[Run], name: str, ensemble: bool) -> xr.Dataset:
     """One variable along time, with a ``member`` dimension if it is labelled and the files are an ``ensemble``."""
-    members = sorted({piece.member for piece in pieces} - {None}, key=str)
+    members = sorted({run.member for run in runs} - {None}, key=str)
     if not ensemble or not members:
-        return _along_time(pieces, arrays, name)
-    if unlabelled := [piece.file for piece in pieces if piece.member is None]:
+        return _along_time(runs, name)
+    if unlabelled := [run.file for run in runs if run.member is None]:
         raise ReadError(f"{unlabelled[0]} does not say which of the members {members} it is. Leave it out.")
-    records = []
-    for member in members:
-        own = [i for i, piece in enumerate(pieces) if piece.member == member]
-        records.append(_along_time([pieces[i] for i in own], [arrays[i] for i in own], name))
+    records = [_along_time([run for run in runs if run.member == member], name) for member in members]
     return xr.concat(records, xr.DataArray(members, dims="member"), data_vars="all", join="outer")
 
 
@@ -58,9 +64,7 @@ def without_paths(attrs: dict) -> dict:
     }
 
 
-def _along_time(pieces: list[Piece], arrays: list[xr.Variable], name: str) -> xr.Dataset:
-    stamps = [piece.stamps for piece in pieces]
-    order = sorted(range(len(pieces)), key=lambda i: stamps[i][0])
-    dims = arrays[0].dims
-    joined = xr.Variable.concat([arrays[i].transpose(*dims) for i in order], "time")
-    return in_order(xr.Dataset({name: joined}, {"time": np.concatenate([stamps[i] for i in order])}))
+def _along_time(runs: list[Run], name: str) -> xr.Dataset:
+    dims, runs = runs[0].array.dims, sorted(runs, key=lambda run: run.stamps[0])
+    joined = xr.Variable.concat([run.array.transpose(*dims) for run in runs], "time")
+    return in_order(xr.Dataset({name: joined}, {"time": np.concatenate([run.stamps for run in runs])}))

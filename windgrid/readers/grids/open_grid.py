@@ -17,11 +17,12 @@ from windgrid.conventions.quantity import quantity_of
 from windgrid.conventions.rotation import with_grid_north, with_lon_lat
 from windgrid.conventions.seasons import Season, season_months, select_season
 from windgrid.conventions.signatures import Degrees, public
-from windgrid.readers.grids.chunking import chunked, shared_lengths
+from windgrid.readers.grids.chunking import shared_lengths
 from windgrid.readers.grids.files import GridFile, Paths, find_grids, is_paper, local_grids, paths_and_urls
 from windgrid.readers.grids.joining import Piece, join, site_coordinates, without_paths
 from windgrid.readers.grids.likeness import check_alike, same_values, unlike_origins
 from windgrid.readers.grids.pieces import WINDS, is_wind, read_pieces
+from windgrid.readers.grids.runs import runs_of
 from windgrid.readers.grids.selection import period_ends, region_cells
 from windgrid.readers.grids.volume import with_fetches_noted
 
@@ -63,7 +64,7 @@ def open_grid(
     season : str or list of int, optional
         Initials of consecutive months (``"DJF"``) or their numbers. Other months are not read.
     chunks : dict, optional
-        Chunk lengths by dimension, -1 for all of it; a chunk never spans files. By default chunks hold
+        Chunk lengths by dimension, -1 for all of it; a chunk never spans files on disk. By default they hold
         whole stored chunks, up to about 128 MB.
     variable : str, optional
         A speed to keep although its name is not recognised.
@@ -101,8 +102,8 @@ def open_grid(
 
     records, ensemble = [], len({piece.member for piece in pieces} - {None}) > 1
     for name in names:
-        arrays = [chunked(piece, name, cells, lengths) for piece in holders[name]]
-        record = join(holders[name], arrays, name, ensemble)
+        runs = runs_of(holders[name], name, cells, lengths, may_join="time" not in (chunks or {}))
+        record = join(runs, name, ensemble)
         record.variables[name].attrs = _attributes(holders[name][0].ds, name, variable)
         record.variables[name].encoding = {}
         records.append(record)

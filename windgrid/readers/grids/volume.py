@@ -13,6 +13,7 @@ from windgrid.conventions.units import bytes_label
 from windgrid.readers.grids.chunking import Lengths, selection_of
 from windgrid.readers.grids.direct.array import READER, ChunkedArray
 from windgrid.readers.grids.joining import Piece
+from windgrid.readers.grids.runs import remote_reader
 
 # From this many bytes in one variable, the log alone is too quiet a place to say so.
 WARNED_FROM_BYTES = 10**10
@@ -27,7 +28,7 @@ def with_fetches_noted(
     """``ds`` with a log entry for each remote variable, whose ``count`` is the bytes that reading it fetches."""
     totals = {}
     for name, pieces in holders.items():
-        if remote := [piece for piece in pieces if _is_remote(piece, name)]:
+        if remote := [piece for piece in pieces if remote_reader(piece, name)]:
             with ThreadPoolExecutor(INDEXED_TOGETHER) as threads:
                 amounts = list(threads.map(partial(_bytes_to_read, name, cells, lengths), remote))
             totals[name] = sum(size for size, _ in amounts)
@@ -43,11 +44,6 @@ def with_fetches_noted(
             "chunks are small in space."
         )
     return ds
-
-
-def _is_remote(piece: Piece, name: str) -> bool:
-    reader = piece.ds.variables[name].encoding.get(READER)
-    return reader is not None and reader.source.remote
 
 
 def _bytes_to_read(name: str, cells: dict, lengths: Lengths, piece: Piece) -> tuple[int, bool]:

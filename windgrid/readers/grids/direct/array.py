@@ -3,17 +3,17 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import pairwise, product
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from windgrid.conventions.errors import ReadError, WindgridError, warn
+from windgrid.conventions.lazy import Unread
 from windgrid.readers.grids.direct.sources import Extent, Source, damaged
 from windgrid.readers.grids.memory import empty_block
 
@@ -73,7 +73,7 @@ class _Passage(NamedTuple):
 
 
 @dataclass(eq=False)
-class ChunkedArray(BackendArray):
+class ChunkedArray(Unread):
     """The stored values of the variable ``name``, before any mask or scale.
 
     ``missing`` lists the stored values that stand for no value, or is None if any fill value is harmless.
@@ -85,12 +85,9 @@ class ChunkedArray(BackendArray):
     name: str
     dims: tuple
     shape: tuple[int, ...]
-    dtype: np.dtype = field()
+    dtype: np.dtype
     missing: tuple | None
     sparse: bool
-
-    def __getitem__(self, key: indexing.ExplicitIndexer) -> NDArray:
-        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.OUTER, self._read)
 
     def _layout(self) -> Layout | None:
         with self._named_errors():

@@ -5,9 +5,8 @@ from itertools import pairwise
 from typing import Any, BinaryIO
 
 import numpy as np
-from xarray.backends import BackendArray
-from xarray.core import indexing
 
+from windgrid.conventions.lazy import Unread
 from windgrid.readers.grids.grib import library
 from windgrid.readers.grids.grib.index import Source
 from windgrid.readers.grids.grib.packing import scales
@@ -22,7 +21,7 @@ _READ_BYTES = 2**20
 _GAP_BYTES = 2**15
 
 
-class GribArray(BackendArray):
+class GribArray(Unread):
     """The values of one variable.
 
     Parameters
@@ -49,9 +48,6 @@ class GribArray(BackendArray):
     ) -> None:
         self.source, self.fields, self.slots, self.grid, self.order = source, fields, slots, grid, order
         self.shape, self.dtype = slots.shape + grid, np.dtype(np.float32)
-
-    def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
-        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.OUTER, self._read)
 
     def _read(self, key: tuple[Any, ...]) -> np.ndarray:
         chosen = [np.arange(size)[along] for along, size in zip(key, self.shape, strict=True)]
