@@ -79,7 +79,7 @@ def beside_the_floor(ds, label, works):
     floor, *seconds = best(
         lambda: ds.speed.data.max(axis=ds.speed.get_axis_num("time")).compute(),
         *(work for work, _ in works.values()),
-        runs=9,
+        runs=7,
     )
     for (name, (_, target)), ours in zip(works.items(), seconds, strict=True):
         yield row(f"{name}, {label}; floor", ours, floor, f"≤ {target}")

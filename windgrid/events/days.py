@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from windgrid.conventions.calendars import DAY
 from windgrid.conventions.compiled import compiled
-from windgrid.engine.kernels import block_maxima, dense
+from windgrid.engine.kernels import block_maxima, dense, magnitude
 
 # The columns of a tally's ``daily``: the number of values; the number of days of spot reports that fall short of a
 # whole day; and the seconds by which they do.
@@ -57,7 +57,8 @@ def live_months(values: NDArray, partner: NDArray | None, month_edges: NDArray, 
     # Nearly always a month's first value settles it, so the record is not read again.
     live = np.empty((starts.size, values.shape[1]), bool)
     for moved, row in zip(live, starts.tolist(), strict=True):
-        np.greater(values[row] if partner is None else abs(values[row]) + abs(partner[row]), 0, out=moved)
+        first = values[row, None] if partner is None else magnitude(values[row, None], partner[row, None])
+        np.greater(first[0], 0, out=moved)
     if not live.all() and (unsure := (~live & (counts[filled // 12] > 0)).any(axis=0)).any():
         pair = [each if each is None or unsure.all() else each[:, unsure] for each in (values, partner)]
         assert pair[0] is not None
