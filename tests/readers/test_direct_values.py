@@ -216,6 +216,16 @@ def test_a_chunk_that_skipped_its_filter_is_left_to_the_library(tmp_path):
         assert_same_bits(contents.stored["u10"].values, ds.u10.values)
 
 
+@pytest.mark.parametrize("unlimited", [(0,), (1,), (0, 1), ()])
+def test_the_newest_hdf5_format_with_any_unlimited_dimensions(tmp_path, unlimited):
+    values = np.random.default_rng(0).random((20, 60), "f4")
+    with h5py.File(path := tmp_path / "a.nc", "w", libver="latest") as file:
+        limits = tuple(None if axis in unlimited else size for axis, size in enumerate(values.shape))
+        file.create_dataset("x", data=values, chunks=(10, 15), maxshape=limits, compression="gzip")
+    by_ranges = netcdf.netcdf_by_ranges(file := LocalFile.at(path, "a.nc"), file.size, b"")
+    assert_same_bits(by_ranges.stored["x"].values, values)
+
+
 def test_compressed_winds_never_pass_through_the_netcdf_library(tmp_path, monkeypatch):
     ds = components(every("D", 1), (6, 8))
     packing = {

@@ -48,6 +48,16 @@ def test_large_zips_of_the_climate_data_store(tmp_path, monkeypatch, method):
     assert len(unpacked) == (0 if method == zipfile.ZIP_STORED else 4)
 
 
+def test_a_zip_that_is_read_in_place_must_still_pass_its_checksum(tmp_path, monkeypatch):
+    monkeypatch.setattr(archives, "IN_PLACE_FROM_BYTES", 0)
+    WINDS.to_netcdf(tmp_path / "a.nc")
+    zipped(path := tmp_path / "a.zip", {"a.nc": tmp_path / "a.nc"}, zipfile.ZIP_STORED)
+    content = path.read_bytes()
+    path.write_bytes(content[:50_000] + bytes(100) + content[50_100:])
+    with pytest.raises(wg.WindgridError, match=r"a\.zip cannot be unpacked.*CRC"):
+        wg.open_grid(path)
+
+
 def ncar_file(path, name, array, long_name, chunks):
     time = array.dims[0]
     attrs = {"units": "m s**-1", "long_name": long_name, "short_name": name[4:].lower()}
@@ -93,6 +103,9 @@ def test_ncar_s_analyses_and_forecasts_on_a_disk_and_in_a_bucket(tmp_path):
                 "height": 10,
             }.items() <= gusts.VAR_10FG.attrs.items()
             assert analyses.VAR_10U.attrs["height"] == 10
+        gusts = wg.open_grid(
+            f"{root}/e5.oper.fc.sfc.minmax", period=("2001-01-09", "2001-02-03"), storage_options=options
+        )
         server.log.clear()
         gusts.compute()
         assert gusts.wind.log()["count"].sum() == sum(size for _, size in server.log)

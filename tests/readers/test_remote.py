@@ -5,9 +5,12 @@ import os
 import pickle
 import re
 import shutil
+import threading
 import traceback
 import warnings
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import netCDF4
 import numpy as np
@@ -25,6 +28,7 @@ from windgrid.readers.grids import volume
 from windgrid.readers.grids.direct import hdf5_file
 from windgrid.readers.grids.remote import fetching
 from windgrid.readers.grids.remote.addresses import public_address
+from windgrid.readers.grids.remote.concurrency import abandon_requests
 
 pytestmark = pytest.mark.filterwarnings("ignore::zarr.errors.ZarrUserWarning", "ignore:.*sampled fewer")
 
@@ -238,7 +242,107 @@ def test_absent_chunks_are_warned_of_and_never_calm(server):
         opened(server, "v3.zarr")
 
 
-def test_ranges_that_are_ignored_or_shifted_and_a_file_that_changes(server, folder):
+@pytest.mark.parametrize("scheme", ["http", "s3", "gs"])
+def test_a_store_that_vanishes_is_not_a_store_of_absent_chunks(server, scheme):
+    records = opened(server, "v2.zarr", scheme)
+    server.fault = lambda request, answer: Answer(404, b"<Error><Code>NoSuchKey</Code></Error>")
+    with pytest.raises(ReadError, match=r"v2\.zarr/\.zmetadata could not be read"):
+        records.u10[0, 0].compute()
+
+
+def test_packed_winds_with_no_unit_are_never_calm_and_an_axis_may_start_at_its_fill_value(server):
+    speed = abs(WINDS.u10[:3]).drop_attrs().to_dataset(name="speed")
+    packing = {"dtype": "i2", "scale_factor": 0.01, "chunks": (1, 8, 12)}
+    with warnings.catch_warnings(action="ignore"):
+        speed.to_zarr(server.folder / "steps.zarr", encoding={"speed": packing, "time": {"chunks": 1}})
+    assert not (server.folder / "steps.zarr/time/c/0").exists()
+    xr.testing.assert_allclose(opened(server, "steps.zarr").speed, speed.speed, atol=0.01)
+    (server.folder / "steps.zarr/speed/c/1/0/0").unlink()
+    with pytest.raises(ReadError, match="would pass for real values"):
+        opened(server, "steps.zarr").compute()
+
+
+@pytest.mark.parametrize("name", ["file", "key"])
+def test_addresses_that_differ_only_in_their_query_are_different_files(server, name):
+    for year in (2001, 2002):
+        WINDS.sel(time=str(year)).to_netcdf(server.folder / f"plain{year}.nc", format="NETCDF3_64BIT")
+
+    def by_query(request, answer):
+        content = (server.folder / f"plain{request.query[-4:]}.nc").read_bytes()
+        start, last = map(int, request.range[6:].split("-"))
+        return Answer(
+            206, content[start : last + 1], (("Content-Range", f"bytes {start}-{last}/{len(content)}"),)
+        )
+
+    server.fault = by_query
+    urls = [f"{server.url}/bucket/get.nc?{name}={year}" for year in (2001, 2002)]
+    assert_winds(wg.open_grid(urls, chunks={"time": -1}), WINDS.sel(time=slice("2001", "2002")))
+
+
+def test_nothing_drops_out_of_a_folder_or_a_pattern_in_silence(server, folder):
+    for year in (2001, 2002):
+        (folder / f"tree/{year}").mkdir(parents=True)
+        shutil.copy(folder / f"years/{year}.nc", folder / f"tree/{year}")
+    (folder / "tree/2001/2003.zip").touch()
+    with pytest.warns(wg.WindgridWarning, match=r"Not read.*2003\.zip"):
+        opened(server, "tree/2001")
+    server.fault = lambda request, answer: (
+        Answer(200, b"Back soon") if request.key == "tree/2002/" else answer
+    )
+    with pytest.warns(wg.WindgridWarning, match=r"2002 \(which lists no \*\.nc\)"):
+        opened(server, "tree/*/*.nc")
+    server.fault = lambda request, answer: Answer(404) if request.key.endswith("v10/.zarray") else answer
+    with pytest.warns(wg.WindgridWarning, match=r"listed2\.zarr/v10"):
+        opened(server, "listed2.zarr")
+
+
+@pytest.mark.parametrize("scheme", ["http", "s3", "gs"])
+def test_a_file_or_a_store_that_is_written_again_is_noticed(server, folder, scheme):
+    records, store = opened(server, "classic.nc", scheme), opened(server, "v2.zarr", scheme)
+    for path in (folder / "classic.nc", *folder.glob("v2.zarr/*/.zarray")):
+        os.utime(path)
+    with pytest.raises(ReadError, match="changed since it was opened"):
+        records.compute()
+    for key, before in (("classic.nc", records), ("v2.zarr", store)):
+        assert opened(server, key, scheme).attrs["source_fingerprint"] != before.attrs["source_fingerprint"]
+
+
+def test_an_interrupt_frees_the_threads_that_wait_for_a_silent_server(server):
+    records, asked, over = opened(server, "v2.zarr"), threading.Event(), threading.Event()
+    server.fault = lambda request, answer: (asked.set(), over.wait(60), None)[-1]
+    with ThreadPoolExecutor() as threads:
+        reading = threads.submit(records.u10[0, 0, 0].compute)
+        assert asked.wait(60)
+        abandon_requests()
+        try:
+            assert reading.exception(60)
+        finally:
+            over.set()
+
+
+def test_a_remote_store_s_variables_come_in_one_order_whatever_the_process(server):
+    WINDS.assign(dict.fromkeys(("gust", "si10", "msl", "u100", "v100"), WINDS.u10[:, 0, 0])).to_zarr(
+        server.folder / "many.zarr", zarr_format=2
+    )
+    names = list(opened(server, "many.zarr"))
+    assert len(names) > 5
+    assert names == sorted(names)
+
+
+def test_a_secret_is_not_repeated_after_a_slip(server):
+    url = f"http://me:{SECRET}@127.0.0.1/a.nc?sig={SECRET}"
+    for work in (
+        lambda: wg.open_grid(Path(url)),
+        lambda: wg.open_grid(f" {url}"),
+        lambda: wg.read_stations(url),
+        lambda: wg.open_grid(server.url, storage_options={"headers": SECRET}),
+    ):
+        with pytest.raises(wg.WindgridError, match=r"a\.nc|'headers'") as failure:
+            work()
+        assert SECRET not in str(failure.value)
+
+
+def test_ranges_that_are_ignored_or_shifted(server, folder):
     content = (folder / "classic.nc").read_bytes()
     records = opened(server, "classic.nc")
 
@@ -252,11 +356,6 @@ def test_ranges_that_are_ignored_or_shifted_and_a_file_that_changes(server, fold
     server.fault = lambda request, answer: Answer(200, content)
     with pytest.raises(ReadError, match=r"classic\.nc.*does not answer range requests"):
         opened(server, "classic.nc")
-    server.fault = lambda request, answer: answer
-    os.utime(folder / "classic.nc")
-    with pytest.raises(ReadError, match="changed since it was opened"):
-        records.compute()
-    assert opened(server, "classic.nc").attrs["source_fingerprint"] != records.attrs["source_fingerprint"]
 
 
 @pytest.mark.parametrize("key", ["zlib.nc", "classic.nc"])

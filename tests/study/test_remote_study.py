@@ -73,12 +73,12 @@ def test_fit_takes_an_address_and_counts_bytes_on_a_disk_too(windgrid, served, t
 
 
 def test_the_time_left_counts_only_the_work_of_this_run(monkeypatch):
-    clock = iter([0, 60, 120])
+    clock = iter([0, 500, 560, 900])
     pace = watching.Pace()
     with monkeypatch.context() as patch:
         patch.setattr(watching.time, "monotonic", lambda: next(clock))
-        words = [pace.words(done * 10**9, 400 * 10**9) for done in (200, 210, 400)]
-    assert words == ["200 GB of 400 GB", "210 GB of 400 GB, about 19 min left", "400 GB of 400 GB"]
+        words = [pace.words(done * 10**9, 400 * 10**9) for done in (200, 205, 215, 400)]
+    assert words == [f"{n} GB of 400 GB" + ", about 18 min left" * (n == 215) for n in (200, 205, 215, 400)]
 
 
 def test_compiling_is_told_only_while_it_happens():

@@ -16,6 +16,7 @@ from dask.callbacks import Callback
 
 from windgrid.conventions.errors import ExportError, OptionError, OutputExistsError
 from windgrid.conventions.provenance import VERSION
+from windgrid.engine.tree import is_leaf
 from windgrid.export.atomic import atomic
 from windgrid.study.loading import Study
 from windgrid.study.progress import Progress
@@ -31,14 +32,25 @@ _FIT_TABLES = ("open_grid", "select", "order", *RECORD_STEPS, "extremes", "direc
 
 @contextmanager
 def computing(workers: int | None, scheduler: str | None, progress: Progress) -> Iterator[None]:
-    """Compute on threads, on ``workers`` local processes, or on the cluster at ``scheduler``."""
+    """Compute on threads, on ``workers`` local processes, or on the cluster at ``scheduler``.
+
+    The step "tasks" counts the chunks that have been read and summarised, since all else is quick beside them.
+    """
     if workers is None and scheduler is None:
+        counted: set[Any] = set()
+        finished: set[Any] = set()
 
-        def count(key: Any, result: Any, graph: Any, state: dict, worker: Any) -> None:
-            done = len(state["finished"])
-            progress("tasks", done, done + sum(len(state[name]) for name in ("ready", "waiting", "running")))
+        def begin(graph: Any) -> None:
+            counted.clear()
+            finished.clear()
+            counted.update([key for key in graph if is_leaf(key)] or graph)
 
-        with Callback(posttask=count):
+        def count(key: Any, *_: Any) -> None:
+            if key in counted:
+                finished.add(key)
+                progress("tasks", len(finished), len(counted))
+
+        with Callback(start=begin, posttask=count):
             yield
         return
     with ExitStack() as stack:
@@ -88,7 +100,10 @@ async def _probe_scheduler(address: str) -> None:
 
 def _tasks_left(dask_scheduler: Any) -> int:
     pending = ("waiting", "queued", "no-worker", "processing")
-    return sum(group.states[state] for group in dask_scheduler.task_groups.values() for state in pending)
+    groups = dask_scheduler.task_groups
+    return sum(
+        groups[name].states[state] for name in list(filter(is_leaf, groups)) or groups for state in pending
+    )
 
 
 def _poll_progress(client: Any, stop: threading.Event, progress: Progress) -> None:

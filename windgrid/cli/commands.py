@@ -2,6 +2,7 @@
 
 import ast
 import json
+import re
 import tomllib
 from collections.abc import Collection, Sequence
 from contextlib import suppress
@@ -44,7 +45,8 @@ def study_of(flags: Flags, assignments: list[str], tables: Collection[str]) -> S
     for text in assignments:
         key, equals, value = (part.strip() for part in text.partition("="))
         if not equals or key.split(".")[0] not in tables:
-            raise OptionError(f"--set {key} must be TABLE.KEY=VALUE, for a table among {', '.join(tables)}.")
+            name = re.split(r"[^\w.-]", key)[0]  # the rest may be a secret
+            raise OptionError(f"--set {name} must be TABLE.KEY=VALUE, for a table among {', '.join(tables)}.")
         if key in given:
             raise OptionError(f"{key} is given twice.")
         given[key] = False if (key, value) == ("extremes.confidence", "None") else _value_of(value)

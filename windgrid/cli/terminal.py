@@ -16,10 +16,11 @@ from rich.console import Console
 from rich.table import Table
 
 from windgrid.cli.watching import COMPILING, FETCHING, READING, Pace, compiling_shown
-from windgrid.conventions.errors import WindgridError
+from windgrid.conventions.errors import WindgridError, without_credentials
 from windgrid.conventions.provenance import read_log, stations_left_out
 from windgrid.conventions.status import describe
 from windgrid.conventions.units import bytes_label
+from windgrid.readers.grids.remote.concurrency import abandon_requests
 from windgrid.study.progress import Progress, capture_warnings
 
 if TYPE_CHECKING:
@@ -85,8 +86,8 @@ def working(flags: Collection[str] = ()) -> Iterator[Progress]:
     """
     console = _console(stderr=True)
     display = bars.Progress(
-        bars.TextColumn("{task.description:<18}"),
-        bars.BarColumn(bar_width=24),
+        bars.TextColumn("{task.description:<17}"),
+        bars.BarColumn(bar_width=12),
         bars.TaskProgressColumn(),
         bars.TimeElapsedColumn(),
         bars.TextColumn("{task.fields[words]}", markup=False),
@@ -106,7 +107,7 @@ def working(flags: Collection[str] = ()) -> Iterator[Progress]:
         if step == FETCHING:
             once(f"This run fetches up to {bytes_label(total)}.")
         words = pace.words(done, total) if step in (READING, FETCHING) else ""
-        words = "numerical kernels; later runs find them ready" if step == COMPILING else words
+        words = "kernels, once after installing" if step == COMPILING else words
         if step not in tasks:
             tasks[step] = display.add_task(step, words=words)
         elif done < total and display.tasks[tasks[step]].finished:
@@ -124,11 +125,12 @@ def working(flags: Collection[str] = ()) -> Iterator[Progress]:
         lines = (
             _in_command_terms(error, flags)
             if isinstance(error, WindgridError)
-            else [str(error) or "Out of memory."]
+            else [without_credentials(str(error)) or "Out of memory."]
         )
         console.print("Error: " + "\n".join(lines), style="red")
         raise typer.Exit(1) from None
     except KeyboardInterrupt:
+        abandon_requests()
         console.print("Interrupted. No file is left half-written under its final name.")
         raise typer.Exit(130) from None
 

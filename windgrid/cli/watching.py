@@ -41,12 +41,15 @@ class Pace:
     """The words for how far a step that counts bytes has come. A resumed run's rate counts only its own work."""
 
     def __init__(self) -> None:
-        self.start: tuple[float, int] | None = None
+        self.marks: list[tuple[float, int]] = []
 
     def words(self, done: int, total: int) -> str:
         """Such as "120 GB of 364 GB, about 2 min left"."""
         now = time.monotonic()
-        began, first = self.start = self.start or (now, done)
+        # The rate is counted from the end of the first step, which also starts workers and compiles.
+        if len(self.marks) < 2 and all(done > earlier for _, earlier in self.marks):
+            self.marks.append((now, done))
+        began, first = self.marks[-1]
         amount = f"{bytes_label(done)} of {bytes_label(total)}"
         if not first < done < total:
             return amount

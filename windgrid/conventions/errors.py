@@ -1,12 +1,23 @@
 """Named errors. Every message states the cause and what to do next."""
 
 import math
+import re
 import sys
 import warnings
 from collections.abc import Collection
 from numbers import Real
 from pathlib import Path
 from typing import Any
+
+
+def without_credentials(text: str) -> str:
+    """``text`` without the password and the query of any web address in it, even one that was taken for a path.
+
+    >>> without_credentials("Nothing is at '/data/https:/me:token@example.org/a.nc?sig=abc'.")
+    "Nothing is at '/data/https:/example.org/a.nc'."
+    """
+    text = re.sub(r"(?i)(https?:[/\\]+)[^/\\\s]*@", r"\1", text)
+    return re.sub(r"""(?i)(https?:[/\\]+[^\s?]*)\?[^\s'"]*[^\s'".,]""", r"\1", text)
 
 
 class WindgridError(ValueError):
@@ -23,7 +34,7 @@ class WindgridError(ValueError):
     table: str | None = None
 
     def __init__(self, *message: object, asks: str | Collection[str] = ()) -> None:
-        super().__init__(*message)
+        super().__init__(*(without_credentials(part) if isinstance(part, str) else part for part in message))
         self._asks = (asks,) if isinstance(asks, str) else tuple(asks)
 
     @property

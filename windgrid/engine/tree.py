@@ -50,6 +50,11 @@ def milestone_of(key: Any) -> Milestone | None:
     return None
 
 
+def is_leaf(key: Any) -> bool:
+    """Whether a key of dask's graph, or the name of a group of them, summarises a chunk. It may do more, if fused."""
+    return "summarise-" in str(key)
+
+
 def reduce_time(source: Source, reducer: Reducer) -> Blocks:
     """The events of every site: lazy if any field is."""
     template, seconds = source.template, source.seconds

@@ -104,7 +104,7 @@ def _syntax_hint(text: str, error: tomllib.TOMLDecodeError) -> str:
     line = text.split("\n")[int(place[1]) - 1].strip()
     code = line.partition(" #")[0]
     remedies = [remedy for pattern, remedy in _SYNTAX_HINTS.items() if re.search(pattern, code)]
-    may_hold_secret = "storage_options" in text or "://" in line
+    may_hold_secret = "storage_opt" in text or re.search("(?i)://|token|secret|password|auth", line)
     return "".join(f"\n  {part}" for part in (*[line[:120]] * (not may_hold_secret), *remedies[:1]))
 
 

@@ -26,7 +26,7 @@ _DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.
 
 SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF", b"GRIB")
 
-# A smaller member is unpacked even if it could be read in place, since that verifies the zip's checksum.
+# A smaller member is unpacked even if it could be read in place, since the NetCDF library opens it sooner.
 IN_PLACE_FROM_BYTES = 2**25
 
 # Real winds hardly shrink. An archive that unpacks to no more than this many times its size has no other limit.
@@ -75,6 +75,9 @@ def unpacked(path: Path, fingerprint: str) -> tuple[dict[str, Member], list[str]
             # A member's own name may lead anywhere.
             grids[name] = in_place.get(name) or Member(folder / str(len(grids)))
             if name in in_place:
+                with opener() as stream:
+                    while stream.read(1 << 22):  # zipfile verifies the checksum at the end
+                        pass
                 continue
             with opener() as stream, grids[name].path.open("wb") as file:
                 while block := stream.read(1 << 22):

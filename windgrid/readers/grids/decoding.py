@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +10,7 @@ import xarray as xr
 from xarray.backends import AbstractDataStore
 
 from windgrid.conventions.errors import ReadError, WindgridError
+from windgrid.readers.grids.remote.concurrency import concurrently
 
 
 @dataclass
@@ -33,8 +33,7 @@ class Contents(AbstractDataStore):
 
     def with_axes_loaded(self) -> "Contents":
         """Fetch the coordinates of all dimensions together. xarray would ask for each several times, in turn."""
-        with ThreadPoolExecutor(8) as threads:
-            list(threads.map(xr.Variable.load, (v for name, v in self.stored.items() if v.dims == (name,))))
+        concurrently(xr.Variable.load, [v for name, v in self.stored.items() if v.dims == (name,)])
         return self
 
     def decoded(self) -> xr.Dataset:

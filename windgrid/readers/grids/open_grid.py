@@ -150,7 +150,8 @@ def _files(paths: Paths, storage_options: Mapping[str, Any] | None) -> tuple[lis
     if urls:
         from windgrid.readers.grids.remote.opening import open_remote
 
-        files += open_remote(urls, dict(storage_options or {}))
+        grids, strays = open_remote(urls, dict(storage_options or {}))
+        return files + grids, others + strays
     return files, others
 
 

@@ -2,7 +2,6 @@
 
 import hashlib
 import math
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import xarray as xr
@@ -13,6 +12,7 @@ from windgrid.readers.grids import chunking
 from windgrid.readers.grids.chunking import Lengths, selection_of
 from windgrid.readers.grids.direct.array import READER, ChunkedArray
 from windgrid.readers.grids.joining import Piece, Run
+from windgrid.readers.grids.remote.concurrency import concurrently
 
 # A thread would otherwise wait for the server once for every file.
 MOST_FILES_TOGETHER = 12
@@ -95,5 +95,4 @@ class _Together(Unread):
             for part, share, start in zip(self.parts, shares, self.starts, strict=False)
             if share.size
         ]
-        with ThreadPoolExecutor(len(chosen)) as threads:
-            return np.concatenate(list(threads.map(np.asarray, chosen)), self.axis).reshape(shape)
+        return np.concatenate(concurrently(np.asarray, chosen), self.axis).reshape(shape)

@@ -1,7 +1,6 @@
 """How many bytes a run will fetch from a remote archive."""
 
 import math
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -9,17 +8,16 @@ import xarray as xr
 
 from windgrid.conventions.errors import warn
 from windgrid.conventions.notes import noted
+from windgrid.conventions.split_time import part_of
 from windgrid.conventions.units import bytes_label
 from windgrid.readers.grids.chunking import Lengths, selection_of
 from windgrid.readers.grids.direct.array import READER, ChunkedArray
 from windgrid.readers.grids.joining import Piece
+from windgrid.readers.grids.remote.concurrency import concurrently
 from windgrid.readers.grids.runs import remote_reader
 
 # From this many bytes in one variable, the log alone is too quiet a place to say so.
 WARNED_FROM_BYTES = 10**10
-
-# Counting the bytes of a NetCDF file fetches the index of its chunks, which the run then uses.
-INDEXED_TOGETHER = 64
 
 
 def with_fetches_noted(
@@ -29,8 +27,8 @@ def with_fetches_noted(
     totals = {}
     for name, pieces in holders.items():
         if remote := [piece for piece in pieces if remote_reader(piece, name)]:
-            with ThreadPoolExecutor(INDEXED_TOGETHER) as threads:
-                amounts = list(threads.map(partial(_bytes_to_read, name, cells, lengths), remote))
+            # For NetCDF this fetches the index of the chunks, which the run then uses.
+            amounts = concurrently(partial(_bytes_to_read, name, cells, lengths), remote)
             totals[name] = sum(size for size, _ in amounts)
             bound = "" if all(exact for _, exact in amounts) else "up to "
             what = f"a run that reads {name!r} will fetch {bound}{bytes_label(totals[name])} for it"
@@ -57,8 +55,10 @@ def _bytes_to_read(name: str, cells: dict, lengths: Lengths, piece: Piece) -> tu
     times = [dim for dim in sizes if (dim == "time" or dim not in selection) and dim != "expver"]
     if len(times) < 2 and "time" in selection:
         return reader.bytes_to_read(list((tiles | dict.fromkeys(times, selection["time"])).values()))
-    whole, exact = reader.bytes_to_read(
-        list((tiles | {dim: [np.arange(sizes[dim])] for dim in times}).values())
-    )
-    share = piece.rows.size / piece.ds.sizes.get("time", 1)
-    return math.ceil(whole * share), exact and share == 1
+    # Of forecasts, each run that is touched counts with all its leads.
+    tiles |= {dim: [np.arange(sizes[dim])] for dim in times}
+    rows = math.prod(sizes[dim] for dim in times)
+    if times and part_of(times[0], None) != "lead" and piece.ds.sizes.get("time") == rows:
+        tiles[times[0]] = [chunk // (rows // sizes[times[0]]) for chunk in selection["time"]]
+    size, exact = reader.bytes_to_read(list(tiles.values()))
+    return size, exact and piece.rows.size == rows

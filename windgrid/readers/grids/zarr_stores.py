@@ -30,7 +30,8 @@ def zarr_from_metadata(documents: dict[str, bytes], source: Source, consolidated
 def _contents(place: Any, source: Source, **options: Any) -> Contents:
     store = ZarrStore.open_group(place, mode="r", **options)
     stored, attrs = store.load()
-    variables = dict(stored)
+    # zarr lists a store in memory in another order in each process, and a resumed run must see the same one.
+    variables = dict(sorted(stored.items()) if source.remote else stored)
     for name, raw in stored.items():
         if (layout := zarr_chunks(store.members[name])) is not None:
             variables[name] = chunked_variable(name, raw, source, layout, sparse=True)

@@ -14,7 +14,8 @@ from xarray.core import indexing
 
 from windgrid.conventions.errors import ReadError, WindgridError, warn
 from windgrid.conventions.lazy import Unread
-from windgrid.readers.grids.direct.sources import Extent, Source, damaged
+from windgrid.conventions.names import role
+from windgrid.readers.grids.direct.sources import Extent, Source, check_not_a_page, damaged
 from windgrid.readers.grids.memory import empty_block
 
 # The key of a variable's encoding that holds its `ChunkedArray`.
@@ -123,13 +124,14 @@ class ChunkedArray(Unread):
         scratch, absent = np.empty(layout.chunks, layout.dtype), 0
         for extent, within, target in zip(extents, withins, targets, strict=True):
             if extent is None or (data := next(arrivals)) is None:
-                values[target], absent = layout.fill, absent + 1
+                values[target], absent = layout.fill, absent + values[target].size
             elif whole and within and within[0] is None:
                 self._decode(layout, extent, data, values[target])
             else:
                 self._decode(layout, extent, data, scratch)
                 values[target] = _picked(scratch, within)
-        if absent:
+        # An axis may well hold its fill value once, as a time that counts from 0 does.
+        if absent > (self.dims == (self.name,)):
             self._tell_of_absence(layout.fill)
         return values[(*(slice(None) if _keeps_axis(part) else 0 for part in key), ...)]
 
@@ -140,6 +142,7 @@ class ChunkedArray(Unread):
             except Exception as error:  # each codec has errors of its own
                 if not refetches_left:
                     where = f"{self.source.name}/{extent.key}".rstrip("/")
+                    check_not_a_page(data, where)
                     raise damaged(where, f"in {self.name!r}: {error}") from error
             data = next(self.source.read([extent._replace(optional=False)])) or b""
 
@@ -197,8 +200,9 @@ def chunked_variable(
 
 def _missing_values(name: str, raw: xr.Variable) -> tuple | None:
     """None for flags, counts and lone values, of which a chunk may well be all zero."""
-    measured = raw.dtype.kind == "f" or "units" in raw.attrs or raw.dims == (name,)
-    if raw.size < 2 or raw.dtype.kind not in "fiu" or not measured or "flag_meanings" in raw.attrs:
+    field = raw.ndim > 1 and (raw.dtype.kind == "f" or "units" in raw.attrs)
+    measured = field or role(name, raw) or "scale_factor" in raw.attrs or raw.dims == (name,)
+    if raw.dtype.kind not in "fiu" or not measured or "flag_meanings" in raw.attrs:
         return None
     stated = [value for key in ("_FillValue", "missing_value") for value in np.ravel(raw.attrs.get(key, []))]
     if "source" in raw.encoding and "_FillValue" not in raw.attrs:

@@ -101,8 +101,10 @@ def hdf5_contents(parts: FetchedParts) -> tuple[dict[str, xr.Variable], dict[str
 
 
 def _described(item: Any, parts: FetchedParts) -> _Dataset | None:
-    """None for a group, a type, or a dimension that has no coordinate."""
+    """None for a group, a type, ragged arrays, or a dimension that has no coordinate."""
     if not isinstance(item, h5py.Dataset) or _BARE_DIMENSION in str(item.attrs.get("NAME", "")):
+        return None
+    if item.dtype.kind == "O" and not h5py.check_string_dtype(item.dtype):
         return None
     dtype = np.dtype(object) if item.dtype.kind == "O" else item.dtype
     dataset = _Dataset(parts, item.name, _dimensions(item), item.shape, dtype, _attributes(item), item.chunks)

@@ -70,6 +70,9 @@ def layout_of(dataset: h5py.Dataset, shape: tuple[int, ...]) -> Layout | None:
     filters = tuple(settings.get_filter(i)[0] for i in range(settings.get_nfilters()))
     if settings.get_layout() != h5py.h5d.CHUNKED or filters not in _DECODERS:
         return None
+    # In the newer file format, HDF5 misplaces the chunks that it lists if only a later dimension is unlimited.
+    if dataset.maxshape.count(None) == 1 and dataset.maxshape[0] is not None:
+        return None
     chunks = dataset.chunks
     counts = tuple(-(-size // length) for size, length in zip(shape, chunks, strict=True))
     if np.prod(counts, dtype=float) > MOST_CHUNKS or not hasattr(dataset.id, "chunk_iter"):

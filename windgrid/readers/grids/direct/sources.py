@@ -50,6 +50,14 @@ def damaged(name: str, problem: object) -> ReadError:
     return ReadError(f"{name} is damaged or was cut short ({problem}). Fetch it again.")
 
 
+def check_not_a_page(data: bytes, name: str) -> None:
+    """Refuse a web page that a server sent in place of values."""
+    if data[:100].lstrip().lower().startswith((b"<!doctype", b"<html")):
+        raise ReadError(
+            f"{name} came as a web page. Check the address, and whether the server asks for a login or a token."
+        )
+
+
 def _unreadable(name: str, error: OSError) -> ReadError:
     return ReadError(f"{name} cannot be read ({error.strerror}). Put that right, and open it again.")
 

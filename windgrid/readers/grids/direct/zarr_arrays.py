@@ -2,9 +2,10 @@
 
 import json
 import math
+import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -130,10 +131,19 @@ def _by_zarr(name: str, metadata: str, ends_in_blosc: bool, data: bytes, out: ND
     """Have zarr decode a chunk, as the only one of an array in memory that has this ``metadata``."""
     if ends_in_blosc:
         codecs.check_blosc(data)
+    array, objects = _lone_chunk(name, metadata, threading.get_ident())
+    objects |= in_memory({(key := array.metadata.encode_chunk_key((0,) * array.ndim)): data})
+    try:
+        out[...] = array[...]
+    finally:
+        del objects[key]
+
+
+@lru_cache(maxsize=256)
+def _lone_chunk(name: str, metadata: str, thread: int) -> tuple[zarr.Array, dict[str, Any]]:
+    """Such an array for one ``thread``, and the objects of its store. Opening it takes longer than most chunks do."""
     objects = in_memory({name: metadata.encode()})
-    array = zarr.open_array(objects, mode="r", zarr_format=3 if name == "zarr.json" else 2)
-    objects |= in_memory({array.metadata.encode_chunk_key((0,) * array.ndim): data})
-    out[...] = array[...]
+    return zarr.open_array(objects, mode="r", zarr_format=3 if name == "zarr.json" else 2), objects
 
 
 def in_memory(objects: dict[str, bytes]) -> dict[str, Any]:

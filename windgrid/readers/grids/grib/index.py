@@ -18,8 +18,8 @@ from windgrid.readers.grids.grib.sections import FIELD, DamageError, message_fie
 # Small messages come many to a system call, and little is wasted on the header of a large one.
 _BUFFER_BYTES = 2**14
 _SEARCH_BYTES = 2**20
-# What may pad messages or frame them as WMO bulletins: zeros, SOH, ETX, white space and ASCII.
-_TEXT = b"\0\1\3\t\n\r" + bytes(range(32, 127))
+# What may pad messages or frame them as WMO bulletins: zeros, ones, SOH, ETX, white space and ASCII.
+_TEXT = b"\0\xff\1\3\t\n\r" + bytes(range(32, 127))
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,11 @@ HIDDEN = "(hidden)"
 
 _SCHEME = r"[A-Za-z][A-Za-z0-9+.:-]+://"
 
+# How tokens, and the signed addresses of Amazon, Google and Azure, name their parts.
+_GRANT = re.compile(
+    r"(?i)x-(amz|goog)-|[^=]*(sig|token|key|secret|auth|access|expire|policy)[^=]*=|s[eprstv]=|sk\w+="
+)
+
 # The options that are known to hold no secret.
 _PLAIN_OPTIONS = ("anon", "requester_pays", "region_name", "trust_env", "endpoint_url", "project")
 
@@ -27,6 +32,15 @@ def public_address(url: str) -> str:
     # A password that was not escaped may hold any character, so it is cut at its first @ and then at its last.
     place = re.split("[?#]", rest.split("@", 1)[-1] if has_user else rest)[0]
     return f"{scheme}://{place.rpartition('@')[2] if has_user else place}"
+
+
+def lasting_query(url: str) -> list[str]:
+    """The parts of an address's query that say what is asked for, and not who asks or until when.
+
+    >>> lasting_query("https://example.org/get?file=1993.nc&X-Amz-Signature=abc&se=2030-01-01")
+    ['file=1993.nc']
+    """
+    return [part for part in url.partition("?")[2].split("&") if part and not _GRANT.match(part)]
 
 
 def without_secrets(value: Any, key: str = "", secret: bool = False) -> Any:

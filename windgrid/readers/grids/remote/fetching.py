@@ -6,18 +6,18 @@ import random
 from collections import deque
 from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from itertools import pairwise
 from typing import Any, TypeVar
 
-from fsspec.asyn import get_loop
-
 from windgrid.conventions.errors import ReadError
 from windgrid.readers.grids.direct.sources import Extent
 from windgrid.readers.grids.remote.addresses import public_address
+from windgrid.readers.grids.remote.concurrency import started
 from windgrid.readers.grids.remote.transports import (
     CONNECTIONS,
+    DOWNLOAD,
     AbsentError,
     DeniedError,
     Reply,
@@ -44,17 +44,26 @@ Result = TypeVar("Result")
 
 @dataclass(frozen=True, eq=False)
 class Remote:
-    """What lies at ``url``. A file's ``length`` and ``version`` are those that it had when it was opened."""
+    """What lies at ``url``.
+
+    A file's ``length`` and ``version`` are those that it had when it was opened. A store's ``witness`` is an object
+    that it is known to have.
+    """
 
     url: str = field(repr=False)
     options: Mapping[str, Any] = field(repr=False)
     length: int | None = None
     version: str = ""
+    witness: str = ""
     remote: bool = True
 
     @property
     def name(self) -> str:
         return public_address(self.url).rstrip("/")
+
+    def inner(self, name: str) -> "Remote":
+        """Something in a folder."""
+        return replace(self, url=transport_for(self.url, self.options).joined(self.url, name))
 
     def read(self, extents: Sequence[Extent]) -> Iterator[bytes | None]:
         transport = transport_for(self.url, self.options)
@@ -65,11 +74,13 @@ class Remote:
             while waiting or under_way:
                 while waiting and len(under_way) < max(min(CONNECTIONS, AHEAD_BYTES // largest), 2):
                     request, parts = waiting.popleft()
-                    under_way.append((_started(self._bytes(transport, request)), parts))
+                    under_way.append((started(self._bytes(transport, request)), parts))
                     largest = max(largest, request.size or 0)
                 future, parts = under_way.popleft()
                 data = future.result()
                 largest = max(largest, len(data or b""))
+                if not (waiting or under_way or transport.states_versions) and self.length is not None:
+                    started(self._tried(partial(self._ask_if_unchanged, transport), "", 0)).result()
                 if len(parts) == 1:
                     yield data
                 else:
@@ -89,7 +100,17 @@ class Remote:
 
         if extent.size is not None and self.length is not None and extent.start + extent.size > self.length:
             raise ReadError(f"{self.name} ends before all its values do. Tell its publisher.")
-        return await self._tried(request, extent.key, ABSENCES if extent.optional else 0)
+        data = await self._tried(request, extent.key, (ABSENCES - 1) * extent.optional)
+        if data is None:
+            # A server that has lost the whole store says the same of each chunk. So wait until it has the store.
+            await self._tried(
+                partial(transport.about, transport.joined(self.url, self.witness)), self.witness, 0
+            )
+            data = await self._tried(request, extent.key, 1)
+        return data
+
+    async def _ask_if_unchanged(self, transport: Transport) -> None:
+        self._check_unchanged(await transport.about(self.url))
 
     def _check_unchanged(self, reply: Reply) -> None:
         if self.length is not None and reply.length is not None:
@@ -103,16 +124,30 @@ class Remote:
 
         async def request() -> Reply:
             reply = await transport.first_bytes(self.url, size)
-            if len(reply.data) != min(size, reply.length or 0):
+            if reply.length is None:
+                raise RequestError("the server does not state its length", False, remedy=DOWNLOAD)
+            if len(reply.data) != min(size, reply.length):
                 raise RequestError("the reply was cut short")
             return reply
 
-        return _started(self._tried(request, "", ABSENCES)).result()
+        return started(self._tried(request, "", ABSENCES)).result()
+
+    def version_of(self, key: str) -> str:
+        """What marks the version of an object in a store; nothing if the server will not say."""
+        transport = transport_for(self.url, self.options)
+
+        async def request() -> str:
+            try:
+                return (await transport.about(transport.joined(self.url, key))).version
+            except DeniedError:
+                return ""
+
+        return started(self._tried(request, key, ABSENCES)).result() or ""
 
     def names(self) -> list[str]:
         """The files and folders in a folder; none if it cannot be listed."""
         transport = transport_for(self.url, self.options)
-        return _started(self._tried(lambda: transport.names_in(self.url), "", ABSENCES)).result() or []
+        return started(self._tried(lambda: transport.names_in(self.url), "", ABSENCES)).result() or []
 
     def documents(
         self, keys: Sequence[str], check: Callable[[bytes], object], absences: int
@@ -128,7 +163,8 @@ class Remote:
             try:
                 check(data := (await transport.get(transport.joined(self.url, key))).data)
             except ValueError:
-                raise RequestError("it is not whole", remedy="Check that this is a Zarr store.") from None
+                remedy = "Check that this is a Zarr store, and that the server asks for no login."
+                raise RequestError("what came is not whole JSON", remedy=remedy) from None
             except DeniedError as refusal:
                 if absences > 1:
                     raise
@@ -136,7 +172,7 @@ class Remote:
                 return None
             return data
 
-        futures = [_started(self._tried(partial(request, key), key, absences)) for key in keys]
+        futures = [started(self._tried(partial(request, key), key, absences)) for key in keys]
         documents = {
             key: data for key, future in zip(keys, futures, strict=True) if (data := future.result())
         }
@@ -159,7 +195,7 @@ class Remote:
                 seen_absent += isinstance(error, AbsentError)
             if absences and seen_absent == absences:
                 return None
-            if wait is None or not fault.passing or seen_absent == ABSENCES:
+            if wait is None or not fault.passing:
                 raise self._failure(key, fault, tries)
             await asyncio.sleep(max(wait * random.uniform(0.75, 1.25), min(fault.wait, LONGEST_WAIT_ASKED)))
         raise AssertionError("the last try returns or raises")
@@ -177,10 +213,6 @@ class Remote:
 def _connections(process: int) -> asyncio.Semaphore:
     """The limit on requests, which a forked ``process`` must not inherit."""
     return asyncio.Semaphore(CONNECTIONS)
-
-
-def _started(work: Any) -> Future:
-    return asyncio.run_coroutine_threadsafe(work, get_loop())
 
 
 def _requests(extents: Sequence[Extent]) -> Iterator[tuple[Extent, list[Extent]]]:

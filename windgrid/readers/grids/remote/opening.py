@@ -3,8 +3,8 @@
 import hashlib
 import json
 import re
+from collections import Counter
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from functools import partial
@@ -16,76 +16,80 @@ from windgrid.readers.grids.archives import SIGNATURES, is_archive
 from windgrid.readers.grids.decoding import Contents, opening
 from windgrid.readers.grids.direct.array import REFETCHES
 from windgrid.readers.grids.direct.hdf5_file import FIRST_BYTES
+from windgrid.readers.grids.direct.sources import check_not_a_page
 from windgrid.readers.grids.files import NETCDF_SUFFIXES, GridFile
 from windgrid.readers.grids.netcdf import netcdf_by_ranges
-from windgrid.readers.grids.remote.addresses import public_address
+from windgrid.readers.grids.remote.addresses import lasting_query
+from windgrid.readers.grids.remote.concurrency import concurrently
 from windgrid.readers.grids.remote.fetching import ABSENCES, Remote
-from windgrid.readers.grids.remote.transports import transport_for
 from windgrid.readers.grids.zarr_stores import zarr_from_metadata
-
-# Files that are opened, or folders that are listed, at the same time.
-OPENED_TOGETHER = 32
 
 _GROUP_DOCUMENTS = ("zarr.json", ".zmetadata", ".zgroup")
 
 
-def open_remote(urls: list[str], options: Mapping[str, Any]) -> list[GridFile]:
-    """The stores and files that some addresses and patterns stand for, each once."""
-    places = [Remote(match, options) for url in urls for match in _matches(url, options)]
-    with ThreadPoolExecutor(OPENED_TOGETHER) as threads:
-        try:
-            opened = threads.map(_opened, {place.url: place for place in places}.values())
-            return [file for files in opened for file in files]
-        finally:
-            threads.shutdown(cancel_futures=True)
+def open_remote(urls: list[str], options: Mapping[str, Any]) -> tuple[list[GridFile], list[str]]:
+    """The stores and files that some addresses and patterns stand for, each once; and what was passed over."""
+    others: list[str] = []
+    places = {match.url: match for url in urls for match in _matches(Remote(url, options), others)}
+    files = [file for files in concurrently(partial(_opened, others), places.values()) for file in files]
+    # Addresses may differ only in what looks like a secret. dask would take their chunks for the same.
+    seen: Counter[str] = Counter()
+    for number, file in enumerate(files):
+        if count := seen[file.token]:
+            files[number] = replace(file, token=f"{file.token}-{count}", fingerprint=f"{file.token}-{count}")
+        seen[file.token] += 1
+    return files, sorted(others)
 
 
-def _matches(url: str, options: Mapping[str, Any]) -> list[str]:
-    """The addresses that a pattern with ``*`` or ``[...]`` stands for. A ``?`` begins a query."""
-    address, mark, query = url.partition("?")
+def _matches(place: Remote, others: list[str]) -> list[Remote]:
+    """What a pattern with ``*`` or ``[...]`` stands for; a ``?`` begins a query. Fruitless folders join ``others``."""
+    address, mark, query = place.url.partition("?")
     scheme, _, host, *parts = address.split("/")
     patterns = [bool(re.search(r"\*|\[.+\]", part)) for part in parts]
     if not any(patterns):
-        return [url]
-    first, joined = patterns.index(True), transport_for(url, options).joined
-    matches = ["/".join([scheme, "", host, *parts[:first]]) + mark + query]
-    with ThreadPoolExecutor(OPENED_TOGETHER) as threads:
-        for part in filter(None, parts[first:]):
-            listings = threads.map(Remote.names, [Remote(folder, options) for folder in matches])
-            matches = [
-                joined(folder, name)
-                for folder, names in zip(matches, listings, strict=True)
-                for name in names
-                if fnmatchcase(name, part) and not name.startswith(".")
-            ]
+        return [place]
+    first = patterns.index(True)
+    matches = [replace(place, url="/".join([scheme, "", host, *parts[:first]]) + mark + query)]
+    for part in filter(None, parts[first:]):
+        folders, matches = matches, []
+        for folder, names in zip(folders, concurrently(Remote.names, folders), strict=True):
+            names = [name for name in names if fnmatchcase(name, part) and not name.startswith(".")]
+            # A server in trouble may list a folder as empty.
+            others += [] if names else [f"{PurePosixPath(folder.name).name} (which lists no {part})"]
+            matches += map(folder.inner, names)
     if not matches:
         raise ReadError(
-            f"Nothing was found at {public_address(url)}. Check the pattern. If the server does not list its "
-            "folders, give the address of each file."
+            f"Nothing was found at {place.name}. Check the pattern. If the server does not list its folders, give "
+            "the address of each file."
         )
     return matches
 
 
-def _opened(place: Remote) -> list[GridFile]:
-    """A store, a file, or the NetCDF files of a folder."""
+def _opened(others: list[str], place: Remote) -> list[GridFile]:
+    """A store, a file, or the NetCDF files and Zarr stores of a folder. What else that holds joins ``others``."""
     suffix = PurePosixPath(place.name).suffix.lower()
     with opening(place.name):
-        if suffix not in NETCDF_SUFFIXES and (store := _store(place, absences=1)):
+        if suffix not in NETCDF_SUFFIXES and (store := _store(place, others, absences=1)):
             return [store]
         if suffix != ".zarr" and (file := _file(place)):
             return [file]
         # The first look did not wait to see whether the server would change its answer.
-        if store := _store(place, ABSENCES):
+        if store := _store(place, others, ABSENCES):
             return [store]
-    names = [] if suffix in (*NETCDF_SUFFIXES, ".zarr") else place.names()
-    if not (names := [n for n in names if n.lower().endswith(NETCDF_SUFFIXES) and not n.startswith(".")]):
+    suffixes = (*NETCDF_SUFFIXES, ".zarr")
+    names = [] if suffix in suffixes else [name for name in place.names() if not name.startswith(".")]
+    if not (grids := [name for name in names if name.lower().endswith(suffixes)]):
         raise ReadError(f"No Zarr store or NetCDF file was found at {place.name}. Check the address.")
-    joined = transport_for(place.url, place.options).joined
-    return open_remote([joined(place.url, name) for name in names], place.options)
+    others += set(names) - set(grids)
+    return [
+        file for files in concurrently(partial(_opened, others), map(place.inner, grids)) for file in files
+    ]
 
 
 def _grid_file(place: Remote, version: object, contents: Contents) -> GridFile:
-    digest = hashlib.sha256(f"{place.name} {version}".encode()).hexdigest()
+    """Its digest leaves out credentials, so that a run resumes after they are renewed."""
+    identity = (place.name, lasting_query(place.url), place.options.get("endpoint_url"), version)
+    digest = hashlib.sha256(repr(identity).encode()).hexdigest()
     return GridFile(PurePosixPath(place.name), digest, digest, partial(_datasets, contents, place.name))
 
 
@@ -108,20 +112,21 @@ def _file(place: Remote) -> GridFile | None:
             return None  # the page that lists a folder
     if reply is None:
         return None
+    check_not_a_page(reply.data, place.name)
     place = replace(place, length=reply.length, version=reply.version)
     contents = netcdf_by_ranges(place, reply.length or 0, reply.data)
-    return _grid_file(place, (reply.length, reply.version), contents)
+    return _grid_file(place, (reply.length, reply.version, hashlib.sha256(reply.data).digest()), contents)
 
 
-def _store(place: Remote, absences: int) -> GridFile | None:
-    documents = place.documents(_GROUP_DOCUMENTS, json.loads, absences)
-    if not documents:
+def _store(place: Remote, others: list[str], absences: int) -> GridFile | None:
+    if not (documents := place.documents(_GROUP_DOCUMENTS, json.loads, absences)):
         return None
+    place, consolidated = replace(place, witness=next(iter(documents))), None
     if "zarr.json" in documents:
         documents = {"zarr.json": documents["zarr.json"]}
-        members = (json.loads(documents["zarr.json"]).get("consolidated_metadata") or {}).get("metadata")
-        if members is None:
-            documents |= _unconsolidated(place, ["zarr.json"])
+        consolidated = (json.loads(documents["zarr.json"]).get("consolidated_metadata") or {}).get("metadata")
+        if consolidated is None:
+            documents |= _unconsolidated(place, ["zarr.json"], others)
     else:
         if ".zmetadata" not in documents:
             documents |= place.documents([".zmetadata", ".zattrs"], json.loads, ABSENCES)
@@ -129,21 +134,27 @@ def _store(place: Remote, absences: int) -> GridFile | None:
             stated = json.loads(documents[".zmetadata"])["metadata"]
             documents = {key: json.dumps(document).encode() for key, document in stated.items()}
         else:
-            documents |= _unconsolidated(place, [".zarray", ".zattrs"])
-        members = None
-    contents = zarr_from_metadata(documents, place, consolidated=members is not None)
-    # A store's own attributes are left out: an archive that is kept up to date changes them every day.
-    arrays = members or {key: json.loads(document) for key, document in documents.items() if "/" in key}
-    return _grid_file(place, json.dumps(arrays, sort_keys=True), contents)
+            documents |= _unconsolidated(place, [".zarray", ".zattrs"], others)
+    contents = zarr_from_metadata(documents, place, consolidated=consolidated is not None)
+    # A store's own attributes are left out: an archive that is kept up to date changes them every day. The date of
+    # an array's metadata tells whether the store was written afresh.
+    arrays = consolidated or {key: json.loads(document) for key, document in documents.items() if "/" in key}
+    field = max(contents.stored, key=lambda name: contents.stored[name].size, default="")
+    written = place.version_of(f"{field}/{'zarr.json' if 'zarr.json' in documents else '.zarray'}")
+    return _grid_file(place, (json.dumps(arrays, sort_keys=True), written), contents)
 
 
-def _unconsolidated(place: Remote, documents: list[str]) -> dict[str, bytes]:
+def _unconsolidated(place: Remote, names: list[str], others: list[str]) -> dict[str, bytes]:
     """The metadata of each array, where the store has not gathered it in one object."""
     if not (arrays := [name for name in place.names() if not name.startswith(".") and name != "zarr.json"]):
         raise ReadError(
             f"{place.name} has no consolidated metadata, and the server does not list its arrays. Ask its "
             "publisher to run zarr.consolidate_metadata() on it."
         )
-    return place.documents(
-        [f"{array}/{name}" for array in arrays for name in documents], json.loads, ABSENCES
+    documents = place.documents(
+        [f"{array}/{name}" for array in arrays for name in names], json.loads, ABSENCES
     )
+    others += [
+        f"{PurePosixPath(place.name).name}/{name}" for name in arrays if f"{name}/{names[0]}" not in documents
+    ]
+    return documents

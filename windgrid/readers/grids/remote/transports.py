@@ -5,8 +5,10 @@ status or its type alone.
 """
 
 import asyncio
+import json
 import re
-from collections.abc import Mapping
+from collections.abc import Awaitable, Callable, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 from urllib.parse import quote, unquote
 
@@ -19,7 +21,9 @@ CONNECTIONS = 64
 # A server that sends nothing for this many seconds is asked again.
 SILENCE_SECONDS = 60
 
+_SMALL_OBJECT_BYTES = 2**16
 _PASSING_STATUSES = (408, 425, 429)
+DOWNLOAD = "Download it, and open the copy."
 _CHECK_OPTIONS = "Check the address, and the credentials in storage_options="
 
 
@@ -56,9 +60,13 @@ class Reply(NamedTuple):
 class Web:
     """Requests over HTTP or HTTPS. Unlike fsspec's own, they check that a range is the one that was asked for."""
 
+    states_versions = True  # with each range
+
     def __init__(self, options: Mapping[str, Any]) -> None:
         from fsspec.implementations.http import HTTPFileSystem
 
+        if not isinstance(options.get("headers", {}), Mapping):
+            raise TypeError("an argument 'headers' that is no dict")
         self.files = HTTPFileSystem(**options)
 
     @staticmethod
@@ -69,22 +77,30 @@ class Web:
 
     async def get(self, url: str, start: int = 0, size: int | None = None) -> Reply:
         """An object, or ``size`` bytes of it; fewer if it ends sooner."""
+        if size is None:
+            return await self._asked(url, {}, _whole)
+        span = f"{start}" if start < 0 else f"{start}-{start + size - 1}"
+        headers = {"Range": f"bytes={span}", "Accept-Encoding": "identity"}
+        return await self._asked(url, headers, partial(_range, start, size))
+
+    async def about(self, url: str) -> Reply:
+        """An object's version, without its bytes. Some servers, and signed addresses, allow only GET."""
+        return await self._asked(url, {"Range": "bytes=0-0"}, _version)
+
+    async def _asked(
+        self, url: str, headers: dict[str, str], read: Callable[[Any], Awaitable[Reply]]
+    ) -> Reply:
         import aiohttp
 
         options = dict(self.files.kwargs)
-        options["headers"] = dict(options.get("headers") or {})
-        if size is not None:
-            span = f"{start}" if start < 0 else f"{start}-{start + size - 1}"
-            options["headers"] |= {"Range": f"bytes={span}", "Accept-Encoding": "identity"}
+        options["headers"] = {**options.get("headers", {}), **headers}
         if "timeout" not in self.files.client_kwargs:
             options.setdefault("timeout", aiohttp.ClientTimeout(None, None, SILENCE_SECONDS, SILENCE_SECONDS))
         try:
             session = await self.files.set_session()
             async with session.get(self.files.encode_url(url), **options) as response:
                 _check_status(response.status, response.headers)
-                if size is None and response.status == 206:
-                    raise RequestError("the server sent only a part of it")
-                return Reply(await response.read()) if size is None else await _range(response, start, size)
+                return await read(response)
         except aiohttp.ClientResponseError as error:
             if error.status >= 400:  # the options may ask aiohttp to raise for these
                 _check_status(error.status, error.headers or {})
@@ -92,7 +108,7 @@ class Web:
                 type(error).__name__, not isinstance(error, aiohttp.TooManyRedirects)
             ) from None
         except (aiohttp.ClientSSLError, TypeError, ValueError) as error:
-            raise RequestError(type(error).__name__, False, remedy=f"{_CHECK_OPTIONS}.") from None
+            raise RequestError(_kind_of(error), False, remedy=f"{_CHECK_OPTIONS}.") from None
         except (aiohttp.ClientError, OSError) as error:
             raise RequestError(type(error).__name__) from None
 
@@ -126,22 +142,44 @@ def _check_status(status: int, headers: Mapping[str, str]) -> None:
     raise RequestError(f"HTTP status {status}", passing, float(wait) if wait.isdecimal() else 0.0)
 
 
-async def _range(response: Any, start: int, size: int) -> Reply:
+async def _whole(response: Any) -> Reply:
+    if response.status == 206:
+        raise RequestError("the server sent only a part of it")
+    return Reply(await response.read())
+
+
+async def _version(response: Any) -> Reply:
+    return Reply(
+        b"", None, " ".join(response.headers.get(name, "") for name in ("ETag", "Last-Modified")).strip()
+    )
+
+
+async def _range(start: int, size: int, response: Any) -> Reply:
     version = response.headers.get("ETag") or response.headers.get("Last-Modified", "")
     if response.status == 200:
         # A server may answer with the whole object. That is only worth taking if it is little more than the range.
-        if (length := response.content_length) is None or length > 4 * size + 2**20:
-            remedy = "Download the file, and open the copy."
-            raise RequestError("the server does not answer range requests", False, remedy=remedy)
+        if (length := response.content_length) is None or length > 2 * size + _SMALL_OBJECT_BYTES:
+            raise RequestError("the server does not answer range requests", False, remedy=DOWNLOAD)
         return Reply((await response.read())[start:][:size], length, version)
-    stated = re.fullmatch(r"bytes (\d+)-(\d+)/(\d+)", response.headers.get("Content-Range", ""))
-    if not stated or int(stated[1]) != (start if start >= 0 else max(int(stated[3]) + start, 0)):
-        raise RequestError("the server sent another range than the one asked for")
-    return Reply(await response.read(), int(stated[3]), version)
+    if stated := re.fullmatch(r"bytes (\d+)-(\d+)/(\d+|\*)", response.headers.get("Content-Range", "")):
+        length = None if stated[3] == "*" else int(stated[3])
+        if int(stated[1]) == (start if start >= 0 else max((length or int(stated[2]) + 1) + start, 0)):
+            return Reply(await response.read(), length, version)
+    raise RequestError("the server sent another range than the one asked for")
+
+
+def _kind_of(error: Exception) -> str:
+    """An error's type, with the name of the option at fault if it gives one."""
+    named = (
+        re.search(r"argument '\w+'( that is no dict)?", str(error)) if isinstance(error, TypeError) else None
+    )
+    return type(error).__name__ + (f" for the {named[0]}" if named else "")
 
 
 class Bucket:
     """Requests to Amazon S3 or Google Cloud Storage."""
+
+    states_versions = False
 
     def __init__(self, scheme: str, options: Mapping[str, Any]) -> None:
         if scheme == "s3":
@@ -170,10 +208,15 @@ class Bucket:
 
     async def first_bytes(self, url: str, size: int) -> Reply:
         """The start of an object, with its length."""
+        about, start = await asyncio.gather(self.about(url), self.get(url, 0, size))
+        return about._replace(data=start.data)
+
+    async def about(self, url: str) -> Reply:
+        """An object's length and version, without its bytes."""
         self.files.invalidate_cache()
-        about, start = await asyncio.gather(self._asked(self.files._info(url)), self.get(url, 0, size))
-        marks = (about.get(key) for key in ("ETag", "etag", "generation", "LastModified"))
-        return Reply(start.data, int(about["size"]), str(next(filter(None, marks), "")))
+        about = await self._asked(self.files._info(url))
+        marks = (about.get(key) for key in ("ETag", "LastModified", "generation"))
+        return Reply(b"", int(about["size"]), " ".join(map(str, filter(None, marks))))
 
     async def names_in(self, url: str) -> list[str]:
         """What a folder holds."""
@@ -187,11 +230,14 @@ class Bucket:
         except FileNotFoundError:
             raise AbsentError from None
         except Exception as error:  # each library has errors of its own
-            kind, status = type(error).__name__, getattr(error, "code", None)
+            kind, status = _kind_of(error), getattr(error, "code", None)
             denied = isinstance(error, PermissionError) or status == 401 or str(error).startswith("Forbidden")
             if denied or "Credentials" in kind:
                 raise DeniedError(kind, self.hint) from None
-            raise RequestError(kind, not isinstance(error, TypeError | ValueError)) from None
+            misused = isinstance(error, TypeError | ValueError) and not isinstance(
+                error, json.JSONDecodeError
+            )
+            raise RequestError(kind, not misused) from None
 
 
 Transport = Web | Bucket
@@ -209,7 +255,7 @@ def transport_for(url: str, options: Mapping[str, Any]) -> Transport:
             f'{address} needs the package {error.name}. In a clone of windgrid: pip install ".[remote]"'
         ) from None
     except Exception as error:  # each library has errors of its own
-        problem = type(error).__name__
+        problem = _kind_of(error)
     raise OptionError(
         f"The storage_options= for {address} were refused ({problem}). They are those of fsspec's file system for "
         f"{scheme}://.",
