@@ -23,7 +23,7 @@ import xarray as xr
 
 import windgrid as wg
 from tests.benchmarks import bench_grib
-from tests.benchmarks.bench_speed import ROOT, best, row
+from tests.benchmarks.timing import ROOT, best, row
 from tests.simulated_archives import ARCO_NAMES, GLOBE, every, write_arco, write_cds
 
 REGION = (64, 80)

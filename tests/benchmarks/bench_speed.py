@@ -4,10 +4,8 @@ Both sides of a ratio run in this process, on the same dask threads, in turn; ea
 """
 
 import math
-import os
 import platform
 import resource
-import subprocess
 import sys
 import tempfile
 import time
@@ -25,20 +23,11 @@ from scipy import stats
 import windgrid  # noqa: F401 (gives datasets their accessor)
 from tests import simulated
 from tests.benchmarks.bench_methods import table
+from tests.benchmarks.timing import best, child, row
 from tests.simulated import MS
 
 CELLS, GLOBE = 2000, (721, 1440)
 OWN = "from tests.benchmarks import bench_speed as b; b."
-ROOT = Path(__file__).parents[2]
-
-
-def best(*works, runs=5):
-    seconds = np.empty((runs, len(works)))
-    for run, k in np.ndindex(seconds.shape):
-        start = time.perf_counter()
-        works[k]()
-        seconds[run, k] = time.perf_counter() - start
-    return seconds.min(axis=0)
 
 
 def hours(years):
@@ -66,13 +55,6 @@ def hourly(years, cells, names=("speed",)):
 
 def fit(ds, **options):
     return lambda: ds.wind.extremes(**options).compute()
-
-
-def row(work, ours, theirs, target, *, rate=False):
-    ratio = f"{theirs / ours:,.0f} × its rate" if rate else f"{ours / theirs:.2f} ×"
-    unit = (1e3, "ms a cell") if rate else (1, "s")
-    times = [f"{seconds * unit[0]:.3g} {unit[1]}" for seconds in (ours, theirs)]
-    return {"work": work, "windgrid": times[0], "against": times[1], "ratio": ratio, "target": target}
 
 
 def beside_the_floor(ds, label, works):
@@ -226,13 +208,6 @@ def global_daily():
         }
 
 
-def child(code, **environment):
-    command = [sys.executable, "-c", code]
-    return subprocess.run(
-        command, cwd=ROOT, env=os.environ | environment, check=True, stdout=subprocess.PIPE, text=True
-    ).stdout.strip()
-
-
 def first_fits():
     ds = hourly(6, 2, ("speed", "direction"))
     kinds = ({}, {"sectors": 16}, {"method": "ximis"}, {"estimator": "mle"})
@@ -268,7 +243,10 @@ def processes():
 
 def main():
     warnings.simplefilter("ignore")
-    parts = {part.__name__: part for part in (in_memory, global_daily, likelihood, scaling, processes)}
+    from tests.benchmarks import bench_archives  # not at the top, where it would add to a child's peak memory
+
+    every = (in_memory, global_daily, likelihood, scaling, processes, *bench_archives.PARTS)
+    parts = {part.__name__: part for part in every}
     rows = [row for name in sys.argv[1:] or parts for row in parts[name]()]
     table(
         f"{platform.machine()}, {dask.system.CPU_COUNT} threads, Python {platform.python_version()}",

@@ -107,6 +107,13 @@ def test_large_chunks_that_end_at_midnight_are_not_joined(monkeypatch, length):
     xr.testing.assert_equal(maxima, gappy.wind.annual_maxima(sectors=4, min_coverage=0))
 
 
+@pytest.mark.parametrize("options", [{}, {"sectors": 4}, {"separation": "lulls"}])
+def test_storms_from_chunks_that_are_nearly_all_ends(options):
+    year = WINDS.sel(time="2001")
+    lazy, loaded = (each.wind.storms(**options) for each in (year.chunk(time=8), year))
+    xr.testing.assert_equal(lazy.compute(), loaded)
+
+
 def test_a_summary_comes_back_as_it_was_saved(tmp_path):
     summary = (
         3,

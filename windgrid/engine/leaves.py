@@ -88,8 +88,13 @@ def long_enough(sizes: tuple[int, ...], seconds: NDArray, reach: int, sites: int
     return tuple(np.diff([*cuts, seconds.size]).tolist())
 
 
-def summarised(reducer: Reducer, names: tuple[str, ...], axis: int, span: Span, *blocks: NDArray) -> Leaf:
-    """The `Leaf` of one chunk of each of the fields ``names``, whose time runs along ``axis``."""
+def summarised(
+    reducer: Reducer, names: tuple[str, ...], axis: int, speed_only: bool, span: Span, *blocks: NDArray
+) -> Leaf:
+    """The `Leaf` of one chunk of each of the fields ``names``, whose time runs along ``axis``.
+
+    If ``speed_only``, nothing needs the direction of u and v, so the rows for the seams keep their speed alone.
+    """
     seconds, reach = span.seconds, reducer.reach
     times = {"seconds": seconds, "index": np.arange(span.first_row, span.first_row + seconds.size)}
     rows = to_rows(dict(zip(names, blocks, strict=True)) | times, axis)
@@ -97,8 +102,14 @@ def summarised(reducer: Reducer, names: tuple[str, ...], axis: int, span: Span, 
     stop = int((seconds[-1] - reach) // DAY * DAY if span.seam_after else seconds[-1] + 1)
     first, last, head_end, tail_start = np.searchsorted(seconds, [start, stop, start + reach, stop - reach])
     # One more row at each end lets a reducer see a gap, however long.
-    head = rows.cut(slice(head_end + 1), copy=True) if span.seam_before else None
-    tail = rows.cut(slice(max(tail_start - 1, 0), None), copy=True) if span.seam_after else None
+    ends = (slice(head_end + 1), slice(max(tail_start - 1, 0), None))
+    # A week of global fields is nearly all ends. Copies of them would take more memory than the chunk itself.
+    copy = head_end + seconds.size - tail_start < seconds.size // 2
+    rows = rows.as_speed() if speed_only and not copy else rows
+    head, tail = (
+        (rows.cut(end, copy).as_speed() if speed_only else rows.cut(end, copy)) if has_seam else None
+        for end, has_seam in zip(ends, (span.seam_before, span.seam_after), strict=True)
+    )
     shape = blocks[0].shape[:axis] + blocks[0].shape[axis + 1 :]
     return Leaf(shape, reducer.summarise(rows, slice(first, last)), start, stop, head, tail)
 

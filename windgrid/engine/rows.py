@@ -52,6 +52,11 @@ class Rows(dict[str, NDArray]):
         """Some of the rows."""
         return Rows({name: values[part].copy() if copy else values[part] for name, values in self.items()})
 
+    def as_speed(self) -> "Rows":
+        """The rows with the speed in place of any u and v."""
+        speed = self["speed"]
+        return Rows({name: values for name, values in self.items() if name not in ("u", "v")}, speed=speed)
+
     def sites(self, part: slice) -> "Rows":
         """Some of the sites."""
         return Rows({name: values[:, part] if values.ndim > 1 else values for name, values in self.items()})
@@ -103,6 +108,7 @@ class Source:
     seconds: NDArray[np.int64]
     years: Years
     step: int
+    needs_direction: bool
 
     @property
     def template(self) -> xr.DataArray:
@@ -150,7 +156,7 @@ def source_of(
             raise RecordError(
                 f"The {name} has dimensions {field.dims} that the wind lacks. Select from them."
             )
-    return Source(fields | extra, seconds, years_of(time, year_start, months), step)
+    return Source(fields | extra, seconds, years_of(time, year_start, months), step, "direction" in needs)
 
 
 def check_axis(wind: Wind, source: Source) -> None:

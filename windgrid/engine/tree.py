@@ -60,7 +60,8 @@ def reduce_time(source: Source, reducer: Reducer) -> Blocks:
     template, seconds = source.template, source.seconds
     axis = template.get_axis_num("time")
     fields = [_aligned(field, template) for field in source.fields.values()]
-    leaf = partial(summarised, reducer, tuple(source.fields), axis)
+    speed_only = "u" in source.fields and not source.needs_direction
+    leaf = partial(summarised, reducer, tuple(source.fields), axis, speed_only)
     sites = sites_of(template, "time")
 
     nothing = [np.full([1] * template.ndim, np.nan if f.dtype.kind == "f" else 0, f.dtype) for f in fields]

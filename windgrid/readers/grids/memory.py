@@ -11,8 +11,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import DTypeLike
 
-# The C library reuses smaller blocks by itself.
-_LARGE_BYTES = 2**25
+# The C library nearly always reuses smaller blocks by itself.
+_LARGE_BYTES = 2**22
 _MOST_SPARES = 4
 
 # The spare blocks last only while some block is in use, so that none is kept after a run.

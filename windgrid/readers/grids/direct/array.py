@@ -121,13 +121,14 @@ class ChunkedArray(Unread):
         # Whole chunks that are each one run of the result's memory are decoded straight into it.
         whole = layout.dtype == self.dtype and values.shape[1:] == layout.chunks[1:]
         whole = whole and all(part is None for each in passages[1:] for part in each.within)
-        scratch, absent = np.empty(layout.chunks, layout.dtype), 0
+        scratch, absent = None, 0
         for extent, within, target in zip(extents, withins, targets, strict=True):
             if extent is None or (data := next(arrivals)) is None:
                 values[target], absent = layout.fill, absent + values[target].size
             elif whole and within and within[0] is None:
                 self._decode(layout, extent, data, values[target])
             else:
+                scratch = empty_block(layout.chunks, layout.dtype) if scratch is None else scratch
                 self._decode(layout, extent, data, scratch)
                 values[target] = _picked(scratch, within)
         # An axis may well hold its fill value once, as a time that counts from 0 does.
