@@ -247,7 +247,10 @@ def main():
 
     every = (in_memory, global_daily, likelihood, scaling, processes, *bench_archives.PARTS)
     parts = {part.__name__: part for part in every}
-    rows = [row for name in sys.argv[1:] or parts for row in parts[name]()]
+    rows = []
+    for name in sys.argv[1:] or parts:
+        print(f"Measuring {name}", file=sys.stderr, flush=True)
+        rows += parts[name]()
     table(
         f"{platform.machine()}, {dask.system.CPU_COUNT} threads, Python {platform.python_version()}",
         rows,
