@@ -249,8 +249,9 @@ def main():
     parts = {part.__name__: part for part in every}
     rows = []
     for name in sys.argv[1:] or parts:
-        print(f"Measuring {name}", file=sys.stderr, flush=True)
-        rows += parts[name]()
+        for measured in parts[name]():
+            print(*measured.values(), sep=" | ", file=sys.stderr, flush=True)  # the table is long in coming
+            rows.append(measured)
     table(
         f"{platform.machine()}, {dask.system.CPU_COUNT} threads, Python {platform.python_version()}",
         rows,
