@@ -121,13 +121,13 @@ def write_arco(store, times, shape, distinct=None):
             for path, values in zip(some, fields([k, start], len(some), shape), strict=True):
                 path.write_bytes(codec.encode(values))
         if distinct:
-            for path, pick in zip(paths, _picks(rng, times, distinct), strict=True):
+            for path, pick in zip(paths, yearly_picks(rng, times, distinct), strict=True):
                 os.link(originals[pick], path)
     zarr.consolidate_metadata(store, zarr_format=2)
     return store
 
 
-def _picks(rng, times, distinct):
+def yearly_picks(rng, times, distinct):
     """Which field each step is. A year draws on its own third of them, or all years would have the same maxima."""
     years = np.unique(times.year, return_counts=True)[1]
     return np.concatenate([rng.choice(rng.permutation(distinct)[: distinct // 3], count) for count in years])

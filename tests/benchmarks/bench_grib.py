@@ -7,14 +7,14 @@ import eccodes
 import numpy as np
 import pandas as pd
 
+from tests.simulated_archives import yearly_picks
 from tests.simulated_grib import ERA5, encoded, redated, regular_grid
 
 
 def write_grib(folder, times, shape, edition=1, monthly=False):
     """Write u10 and v10 in 16 bits, as the Climate Data Store does. Gives the path, or a pattern of ``monthly`` files.
 
-    Encoding every message would take minutes, so each is drawn from a pool of fields and given its own date. Some
-    are seldom drawn, so that the annual maxima differ.
+    Encoding every message would take minutes, so each is drawn from a pool of fields and given its own date.
     """
     rng, times, folder = np.random.default_rng(0), pd.DatetimeIndex(times), Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
@@ -24,8 +24,7 @@ def write_grib(folder, times, shape, edition=1, monthly=False):
         [encoded(rng.normal(0, 4, shape), name=name, edition=edition, **keys) for _ in range(size)]
         for name in ("10u", "10v")
     ]
-    weights = np.geomspace(1, 1e-3, size)
-    draws = rng.choice(size, (len(times), 2), p=weights / weights.sum())
+    draws = np.stack([yearly_picks(rng, times, size) for _ in pool], axis=1)
     names = times.strftime("era5_%Y%m.grib") if monthly else np.full(len(times), "era5.grib")
     for name in pd.unique(names):
         with (folder / name).open("wb") as file:
