@@ -2,6 +2,8 @@
 
 import os
 import shutil
+import subprocess
+import sys
 import time
 import tracemalloc
 import warnings
@@ -161,6 +163,22 @@ def test_netcdf_that_was_neither_filled_nor_finished(tmp_path):
         speed[:20], speed.units = 5, "m/s"
     with pytest.warns(wg.WindgridWarning, match=r"absent from a\.nc, and count as missing"):
         assert read(path).speed.count() == 20 * 48 * 50
+
+
+def test_a_file_that_h5py_refuses_does_not_crash_the_process_at_its_exit(tmp_path):
+    (tmp_path / "a.nc").write_bytes(b"\x89HDF" + bytes(100))
+    script = """
+import pathlib, sys, threading, time
+from windgrid.readers.grids.direct.sources import LocalFile
+from windgrid.readers.grids.netcdf import netcdf_by_ranges
+try:
+    netcdf_by_ranges(LocalFile.at(pathlib.Path(sys.argv[1]), "a.nc"), 104, b"")
+except OSError as error:
+    threading.Thread(target=lambda kept=error: time.sleep(99), daemon=True).start()
+    print("refused")
+"""
+    ran = subprocess.run([sys.executable, "-c", script, tmp_path / "a.nc"], capture_output=True, text=True)
+    assert (ran.returncode, ran.stdout.strip()) == (0, "refused")
 
 
 class Bytes:

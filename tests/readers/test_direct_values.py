@@ -2,6 +2,7 @@
 
 import pickle
 import warnings
+from dataclasses import replace
 
 import h5py
 import netCDF4
@@ -16,7 +17,7 @@ from hypothesis import strategies as st
 import windgrid as wg
 from tests.simulated_archives import components, every
 from windgrid.readers.grids import netcdf
-from windgrid.readers.grids.direct import contiguous, zarr_arrays
+from windgrid.readers.grids.direct import contiguous, hdf5_file, zarr_arrays
 from windgrid.readers.grids.direct.array import READER
 from windgrid.readers.grids.direct.hdf5_index import ChunkIndex
 from windgrid.readers.grids.direct.sources import LocalFile
@@ -98,6 +99,17 @@ def test_every_real_netcdf_file(data):
         on_disk.close()
     assert len(paths) >= 15
     assert direct >= 5
+
+
+def test_real_files_when_every_read_of_hdf5_fails_at_first(data, monkeypatch):
+    for name, value in (("FIRST_BYTES", 1), ("LATER_BYTES", 1), ("MOST_ROUNDS", 10**4)):
+        monkeypatch.setattr(hdf5_file, name, value)
+    for name in ("era5_newcds_coast_wind_1.nc", "fp_lothar_crop-test.nc"):
+        path = data / "grids/layouts" / name
+        as_if_remote = replace(LocalFile.at(path, name), remote=True)
+        stored = netcdf.netcdf_by_ranges(as_if_remote, as_if_remote.size, b"").stored
+        for key, truth in by_netcdf4(path).items():
+            assert_same_bits(stored[key].values, truth)
 
 
 @given(SEEDS)

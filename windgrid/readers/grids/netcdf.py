@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import netCDF4
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
@@ -70,8 +71,6 @@ def _open_netcdf(path: str, mode: str) -> Any:
     Each is read once. By default the library holds on to 64 MB for every variable of every open file, which
     over a hundred monthly files is more than the fit itself needs.
     """
-    import netCDF4
-
     file = netCDF4.Dataset(path, mode)  # type: ignore[arg-type]
     for variable in file.variables.values() if file.data_model.startswith("NETCDF4") else ():
         if variable.ndim > 1:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 import xarray as xr
+from netCDF4 import default_fillvals
 from numpy.typing import NDArray
 from xarray.core import indexing
 
@@ -213,8 +214,6 @@ def _missing_values(name: str, raw: xr.Variable) -> tuple | None:
 
 def netcdf_default_fill(dtype: np.dtype) -> Any:
     """What NetCDF leaves in a variable of numbers where nothing was written."""
-    from netCDF4 import default_fillvals
-
     return dtype.type(default_fillvals.get(dtype.str[1:], np.nan))
 
 

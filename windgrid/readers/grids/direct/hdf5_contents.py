@@ -108,18 +108,23 @@ def _described(item: Any, parts: FetchedParts) -> _Dataset | None:
         return None
     dtype = np.dtype(object) if item.dtype.kind == "O" else item.dtype
     dataset = _Dataset(parts, item.name, _dimensions(item), item.shape, dtype, _attributes(item), item.chunks)
-    if item.ndim == 0 or (item.ndim == 1 and (dtype.kind == "O" or (item.is_scale and not item.chunks))):
+    if item.ndim == 0 or (item.ndim == 1 and (dtype.kind == "O" or (_is_scale(item) and not item.chunks))):
         dataset.values = dataset.read_from(item, (slice(None),) * item.ndim)
     return dataset
 
 
+def _is_scale(item: Any) -> bool:
+    """Scales are read from their attributes. h5py's own calls for them fail where it shares netCDF4's HDF5."""
+    return item.attrs.get("CLASS") == b"DIMENSION_SCALE"
+
+
 def _dimensions(dataset: h5py.Dataset) -> tuple[str, ...]:
     names = []
-    for axis, scales in enumerate(dataset.dims):
-        if axis == 0 and dataset.is_scale:
+    for axis, scales in enumerate(dataset.attrs.get("DIMENSION_LIST", [()] * dataset.ndim)):
+        if axis == 0 and _is_scale(dataset):
             names.append(dataset.name)
         elif len(scales):
-            names.append(_name_of(scales[0]))
+            names.append(_name_of(dataset.file[scales[0]]))
         else:
             names.append(_numbered_dimension(dataset, axis))
     return tuple(name.rpartition("/")[2] for name in names)
@@ -134,7 +139,7 @@ def _numbered_dimension(dataset: h5py.Dataset, axis: int) -> str:
     """That of a coordinate of several dimensions, which cannot have scales; or of a file that is not NetCDF."""
     if (numbers := dataset.attrs.get("_Netcdf4Coordinates")) is not None:
         for name, other in dataset.file.items():
-            if getattr(other, "is_scale", False) and other.attrs.get("_Netcdf4Dimid") == numbers[axis]:
+            if _is_scale(other) and other.attrs.get("_Netcdf4Dimid") == numbers[axis]:
                 return name
     return f"phony_dim_{axis}_of_{dataset.shape[axis]}"
 

@@ -6,6 +6,7 @@ other files, and the work begins again.
 """
 
 import io
+import traceback
 from bisect import bisect_right, insort
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
@@ -22,6 +23,9 @@ FIRST_BYTES, LATER_BYTES = 2**15, 2**13
 # After this many new beginnings, as for a very large index, it is quicker to wait with the lock held.
 MOST_ROUNDS = 40
 
+# HDF5 1.14 may crash if a read fails while it lists a group, so there every read waits.
+SURVIVES_FAILED_READS = h5py.version.hdf5_version_tuple >= (2,)
+
 Result = TypeVar("Result")
 
 
@@ -36,7 +40,7 @@ class FetchedParts:
         self.source, self.size, self.at = source, size, 0
         self.parts, self.starts = {0: start}, [0]
         self.wanted: list[Extent] = []
-        self.waiting = not source.remote
+        self.waiting = not (source.remote and SURVIVES_FAILED_READS)
         self.failure: ReadError | None = None
 
     def copy(self, waiting: bool = False) -> "FetchedParts":
@@ -115,7 +119,8 @@ def with_hdf5(parts: FetchedParts, work: Callable[[h5py.File], Result]) -> Resul
                 result = work(file)
             if not parts.wanted and parts.failure is None:
                 return result
-        except Exception:
+        except Exception as error:
+            _release_frames(error)
             if not parts.wanted and parts.failure is None:
                 raise
         if parts.failure is not None:  # HDF5 may have put an error of its own in its place
@@ -123,3 +128,10 @@ def with_hdf5(parts: FetchedParts, work: Callable[[h5py.File], Result]) -> Resul
         parts.fetch(parts.wanted)
         parts.wanted = []
     raise AssertionError("a round that waits leaves nothing wanted")
+
+
+def _release_frames(error: BaseException | None) -> None:
+    """Free the h5py objects that a traceback holds. One that outlives Python would crash the process as it exits."""
+    while error is not None:
+        traceback.clear_frames(error.__traceback__)
+        error = error.__context__
