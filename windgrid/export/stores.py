@@ -84,22 +84,22 @@ def _fill(pieces: list[Piece], store: Path, partial: Path, path: Path, report: P
     with zarr.config.set({"array.write_empty_chunks": True}):
         targets = {name: group[name] for name in {name for piece in pieces for name, *_ in piece.blocks}}
 
-    def write(piece: Piece, values: list[np.ndarray]) -> int:
+    def write(piece: Piece, values: list[np.ndarray]) -> None:
         with reporting(path):
             for (name, place, _), block in zip(piece.blocks, values, strict=True):
                 targets[name][place] = np.asarray(block)  # type: ignore[index]
             (partial / "done" / piece.name).touch()
-        return 1
 
     for piece, values in computed(plain):
-        report(done := done + write(piece, values), total)
+        write(piece, values)
+        report(done := done + 1, total)
     while runs:
         run = runs.popleft()  # so that its summaries leave memory when it is done
         for count in run.advance():
             report(done := done + count, total)
-        done += write(run.piece, run.blocks())
+        write(run.piece, run.blocks())
         shutil.rmtree(run.folder, ignore_errors=True)
-        report(done, total)
+        report(done := done + 1, total)
 
 
 def _note_stop(store: Path) -> None:

@@ -24,7 +24,9 @@ _ZIP = b"PK\x03\x04"
 _STREAMS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, struct.error)
 
-SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF", b"GRIB")
+CLASSIC_SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
+NETCDF_SIGNATURES = (*CLASSIC_SIGNATURES, b"\x89HDF")
+SIGNATURES = (*NETCDF_SIGNATURES, b"GRIB")
 
 # A smaller member is unpacked even if it could be read in place, since the NetCDF library opens it sooner.
 IN_PLACE_FROM_BYTES = 2**25
@@ -108,7 +110,7 @@ def _readable_in_place(path: Path) -> dict[str, Member]:
                 file.seek(entry.header_offset)
                 lengths = _LOCAL_HEADER.unpack(file.read(_LOCAL_HEADER.size))
                 offset = file.seek(sum(lengths), 1)
-                if file.read(4).startswith(SIGNATURES[:-1]):
+                if file.read(4).startswith(NETCDF_SIGNATURES):
                     members[str(PurePosixPath(entry.filename))] = Member(path, offset, entry.file_size)
     return members
 

@@ -12,7 +12,14 @@ from pathlib import Path, PurePath
 import xarray as xr
 
 from windgrid.conventions.errors import ReadError
-from windgrid.readers.grids.archives import SIGNATURES, Member, holds_grid, is_archive, unpacked
+from windgrid.readers.grids.archives import (
+    NETCDF_SIGNATURES,
+    SIGNATURES,
+    Member,
+    holds_grid,
+    is_archive,
+    unpacked,
+)
 from windgrid.readers.grids.decoding import opening
 from windgrid.readers.grids.remote.addresses import is_url
 from windgrid.readers.text import sources
@@ -184,7 +191,11 @@ def _open(member: Member, name: str) -> list[xr.Dataset]:
             from windgrid.readers.grids.zarr_stores import local_zarr
 
             return [local_zarr(path, name).decoded()]
-        if b"GRIB" in (start := _start(path)) and not start.startswith(SIGNATURES[:-1]) and not member.offset:
+        if (
+            b"GRIB" in (start := _start(path))
+            and not start.startswith(NETCDF_SIGNATURES)
+            and not member.offset
+        ):
             from windgrid.readers.grids.grib.opening import open_grib
 
             return open_grib(path, name)

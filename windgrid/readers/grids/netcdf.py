@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from xarray.backends import CachingFileManager, NetCDF4DataStore
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
-from windgrid.readers.grids.archives import Member
+from windgrid.readers.grids.archives import CLASSIC_SIGNATURES, Member
 from windgrid.readers.grids.decoding import Contents
 from windgrid.readers.grids.direct import classic
 from windgrid.readers.grids.direct.array import Layout, chunked_variable
@@ -52,7 +52,7 @@ class _OnDisk:
 def local_netcdf(path: Path, name: str, start: bytes) -> Contents:
     """The contents of a file on disk that begins with the bytes ``start``."""
     file = LocalFile.at(path, name)
-    header = classic.read_header(file, file.size)[0] if start.startswith(classic.SIGNATURES) else {}
+    header = classic.read_header(file, file.size)[0] if start.startswith(CLASSIC_SIGNATURES) else {}
     store = NetCDF4DataStore(CachingFileManager(_open_netcdf, str(path), mode="r", lock=NETCDF4_PYTHON_LOCK))
     stored, attrs = store.load()
     variables = dict(stored)
@@ -86,7 +86,7 @@ def zipped_netcdf(member: Member, name: str) -> Contents:
 
 def netcdf_by_ranges(source: Source, size: int, start: bytes) -> Contents:
     """The contents of a file that the library cannot open, being remote or inside a zip, from its first bytes on."""
-    if not start.startswith(classic.SIGNATURES):
+    if not start.startswith(CLASSIC_SIGNATURES):
         return Contents(*hdf5_contents(FetchedParts(source, size, start))).with_axes_loaded()
     header, attrs = classic.read_header(source, size)
     variables = {}

@@ -13,8 +13,6 @@ import numpy as np
 from windgrid.readers.grids.direct.contiguous import Contiguous
 from windgrid.readers.grids.direct.sources import Extent, Source, cut_short, damaged
 
-SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
-
 _DIMENSIONS, _VARIABLES, _ATTRIBUTES = 10, 11, 12
 _TYPES = dict(enumerate(("i1", "S1", ">i2", ">i4", ">f4", ">f8", "u1", ">u2", ">u4", ">i8", ">u8"), 1))
 

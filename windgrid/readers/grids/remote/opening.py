@@ -12,7 +12,7 @@ from pathlib import PurePosixPath
 from typing import Any
 
 from windgrid.conventions.errors import ReadError
-from windgrid.readers.grids.archives import SIGNATURES, is_archive
+from windgrid.readers.grids.archives import NETCDF_SIGNATURES, is_archive
 from windgrid.readers.grids.decoding import Contents, opening
 from windgrid.readers.grids.direct.array import REFETCHES
 from windgrid.readers.grids.direct.hdf5_file import FIRST_BYTES
@@ -102,7 +102,7 @@ def _file(place: Remote) -> GridFile | None:
     if place.url.partition("?")[0].endswith("/"):
         return None
     for _ in range(1 + REFETCHES):  # a proxy in trouble may answer with a page of its own
-        if (reply := place.first_bytes(FIRST_BYTES)) is None or reply.data.startswith(SIGNATURES[:-1]):
+        if (reply := place.first_bytes(FIRST_BYTES)) is None or reply.data.startswith(NETCDF_SIGNATURES):
             break
         if is_archive(reply.data) or b"GRIB" in reply.data[:256]:
             raise ReadError(
